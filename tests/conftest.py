@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of real market data, which no licence lets the project ship."""
+    folder = os.environ.get("VOLHOUSE_TEST_DATA")
+    if not folder:
+        pytest.skip("needs real market data: set VOLHOUSE_TEST_DATA")
+    return Path(folder).resolve()
