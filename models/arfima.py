@@ -1,0 +1,233 @@
+"""Regression with ARFIMA(0,d,1) errors, by exact Gaussian maximum likelihood in O(n log n).
+
+(1 − L)^d (yₜ − xₜβ) = (1 + θL) εₜ
+
+Undoing the moving average leaves fractional noise w₀ … wₙ, known up to w₀. Such noise is whitened by one
+convolution. The unknown w₀ is one more regressor, which is integrated out. Least squares gives β and σ²,
+which leaves d and θ to search. Arrays of n + 1 columns start at w₀.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import digamma
+
+from .interfaces import Floats
+from .kernel import kernel
+from .optimizer import maximize
+
+
+def _to_search(d: float, theta: float) -> Floats:
+    """The likelihood falls like ½ ln(½ − d) next to d = ½, which is a straight line in −ln(½ − d)."""
+    return np.array([-math.log(0.5 - d), theta])
+
+
+_LOWER, _UPPER = _to_search(-0.499, -0.995), _to_search(0.499999, 0.995)
+_STARTS = (_to_search(0.4, 0.0), _to_search(0.45, -0.7))
+
+
+@dataclass(frozen=True)
+class ArfimaFit:
+    d: float
+    theta: float
+    beta: Floats
+    sigma2: float
+    loglik: float
+    converged: bool
+
+
+def fit_arfima(
+    y: Floats, regressors: Floats, start: tuple[float, float] | None = None, *, restart: bool = False
+) -> ArfimaFit:
+    """Fit from `start` = (d, θ). `regressors` is (regressor, day); one that adds nothing gets β = 0."""
+    evaluate = partial(profile, np.vstack((regressors, y)))
+    warm = None if start is None else _to_search(*start)
+    optimum = maximize(evaluate, _LOWER, _UPPER, cold=_STARTS, warm=warm, restart=restart)
+    point = optimum.point
+    # Residuals that are mere rounding mean that y is constant, or a sum of the regressors.
+    converged = optimum.converged and point.sigma2 > 1e-20 * float(np.square(y).mean())
+    return ArfimaFit(point.d, float(point.x[1]), point.beta, point.sigma2, point.loglik, converged)
+
+
+def predict_arfima(errors: Floats, d: float, theta: float, sigma2: float) -> tuple[Floats, float]:
+    """The best linear prediction of each error yₜ − xₜβ and of the next, and the errors' log-likelihood."""
+    n = len(errors)
+    padded = np.append(errors, 0.0)
+    noise = _Noise(d, n + 2)
+    start, white = noise.whiten(_undo_moving_average(padded[None], theta))
+    seen = np.cumsum(start * start)
+    inflation = seen[1:] / seen[:-1]
+    surprise = white[1:] - start[1:] * np.cumsum(start * white)[:-1] / seen[:-1]
+    spread = noise.spread[1:]
+    terms = np.log(2 * np.pi * sigma2 * inflation * spread**2) + surprise**2 / (inflation * sigma2)
+    return padded - surprise * spread, -0.5 * float(terms[:n].sum())
+
+
+@dataclass(slots=True)
+class Profile:
+    """The likelihood at search coordinates `x`, with β and σ² at their best."""
+
+    x: Floats
+    loglik: float
+    gradient: Floats
+    d: float
+    beta: Floats
+    sigma2: float
+    days: int
+
+    def curvature(self) -> Floats:
+        """The large-sample information, plus the ½ that the first day adds next to d = ½."""
+        gap, theta = 0.5 - self.d, float(self.x[1])
+        cross = self.days * gap * (math.log1p(theta) / theta if theta else 1.0)
+        own = self.days * (math.pi * gap) ** 2 / 6 + 0.5
+        return np.array([[own, cross], [cross, self.days / (1 - theta**2)]])
+
+    def kinked(self) -> int:
+        return 0
+
+
+def profile(columns: Floats, x: Floats) -> Profile:
+    """The profile likelihood and its gradient. The rows of `columns` are the regressors, then y."""
+    n = columns.shape[1]
+    d, theta = 0.5 - math.exp(-x[0]), float(x[1])
+    noise = _Noise(d, n + 1)
+    raw = _undo_moving_average(columns, theta)
+    white = noise.whiten(raw)
+
+    # β and w₀ are at their best, so the gradient needs only two series: the residual and w₀'s column.
+    weights, pair, white_pair = np.empty(len(raw)), np.empty((2, n + 1)), np.empty((2, n + 1))
+    _least_squares(raw, white, weights, pair, white_pair)
+    squares = np.square(white_pair).sum(axis=1)
+    by_d, by_theta = noise.half_slopes(pair, white_pair, theta)
+
+    sigma2 = squares[0] / n
+    determinant = np.log(squares[1]) + 2 * np.log(noise.spread).sum()
+    loglik = -0.5 * (n * (np.log(2 * np.pi * sigma2) + 1) + determinant)
+    slope_d = -by_d[0] / sigma2 - by_d[1] / squares[1] - noise.d_log_spread.sum()
+    slope_theta = -by_theta[0] / sigma2 - by_theta[1] / squares[1]
+    gradient = np.array([slope_d * (0.5 - d), slope_theta])
+    return Profile(x, float(loglik), gradient, d, -weights[1:-1], float(sigma2), n)
+
+
+class _Noise:
+    """Fractional noise over `length` days.
+
+    Its innovations are eₜ = aₜ Σⱼ πⱼ wₜ₋ⱼ / aₜ₋ⱼ, with standard deviations σ × spreadₜ.
+    """
+
+    def __init__(self, d: float, length: int) -> None:
+        self._length, self._padded = length, next_fast_len(2 * length - 1, real=True)
+        table = np.empty((6, length))
+        first = math.sqrt(math.gamma(1 - 2 * d)) / math.gamma(1 - d)
+        _tabulate(d, first, float(digamma(1 - d) - digamma(1 - 2 * d)), table)
+        self._a, self._d_log_a, self.spread, self.d_log_spread = table[2:]
+        self._gain = self._a / self.spread
+        self._pi, self._d_pi = self._spectra(table[:2])
+
+    def whiten(self, rows: Floats) -> Floats:
+        return self._series(self._spectra(rows / self._a) * self._pi)
+
+    def half_slopes(self, rows: Floats, white: Floats, theta: float) -> tuple[Floats, Floats]:
+        """Half the derivatives, by d and by θ, of each whitened row's sum of squares."""
+        inputs = np.empty((3, *rows.shape))
+        _slope_inputs(rows, self._a, self._d_log_a, theta, inputs)
+        spectra = self._spectra(inputs)
+        spectra[1:] *= self._pi
+        spectra[1] += spectra[0] * self._d_pi
+        slopes = self._series(spectra[1:])
+        slopes[0] += white * (self._d_log_a - self.d_log_spread)
+        by_d, by_theta = (slopes * white).sum(axis=2)
+        return by_d, by_theta
+
+    def _spectra(self, rows: Floats) -> np.ndarray:
+        return np.asarray(rfft(rows, self._padded))
+
+    def _series(self, spectra: np.ndarray) -> Floats:
+        return np.asarray(irfft(spectra, self._padded))[..., : self._length] * self._gain
+
+
+@kernel
+def _tabulate(d: float, first_spread: float, first_slope: float, table: Floats) -> None:
+    """Fill the rows with π, ∂π/∂d, a, ∂ ln a/∂d, spread and ∂ ln spread/∂d."""
+    pi, d_pi, a, d_log_a, spread, d_log_spread = 1.0, 0.0, 1.0, 0.0, first_spread, first_slope
+    for t in range(table.shape[1]):
+        table[0, t], table[1, t], table[2, t] = pi, d_pi, a
+        table[3, t], table[4, t], table[5, t] = d_log_a, spread, d_log_spread
+        k = t + 1.0
+        pi, d_pi = pi * ((t - d) / k), d_pi * ((t - d) / k) - pi / k
+        inverse = 1 / (k - d)
+        a *= k * inverse
+        d_log_a += inverse
+        spread *= math.sqrt(k * (k - 2 * d)) * inverse
+        d_log_spread += inverse - 1 / (k - 2 * d)
+
+
+@kernel
+def _undo_moving_average(rows: Floats, theta: float) -> Floats:
+    """wₜ = uₜ − θwₜ₋₁ for each row from w₀ = 0, below a first row with the effect of w₀ = 1."""
+    k, n = rows.shape
+    w = np.empty((k + 1, n + 1))
+    w[0, 0] = 1.0
+    for j in range(k):
+        w[j + 1, 0] = 0.0
+    for t in range(n):
+        # Cut off before the powers of θ become subnormal numbers, which are slow.
+        w[0, t + 1] = -theta * w[0, t] if abs(w[0, t]) > 1e-30 else 0.0
+        for j in range(k):
+            w[j + 1, t + 1] = rows[j, t] - theta * w[j + 1, t]
+    return w
+
+
+@kernel
+def _slope_inputs(rows: Floats, a: Floats, d_log_a: Floats, theta: float, out: Floats) -> None:
+    """Fill `out` with w/a and its derivatives by d and by θ."""
+    for j in range(len(rows)):
+        by_theta = 0.0
+        for t in range(len(a)):
+            out[0, j, t] = rows[j, t] / a[t]
+            out[1, j, t] = -out[0, j, t] * d_log_a[t]
+            out[2, j, t] = by_theta / a[t]
+            by_theta = -rows[j, t] - theta * by_theta
+            if abs(by_theta) < 1e-100:
+                by_theta = 0.0
+
+
+@kernel
+def _least_squares(raw: Floats, white: Floats, weights: Floats, pair: Floats, white_pair: Floats) -> None:
+    """Regress the last whitened row on the others, by modified Gram-Schmidt, which overwrites `white`.
+
+    `weights` combines the rows into the residual. Each pair gets the residual, then the first row.
+    """
+    k, n = white.shape
+    loadings = np.empty((k, k))
+    for i in range(k):
+        size = 0.0
+        for t in range(n):
+            size += white[i, t] * white[i, t]
+        loadings[i, i] = size
+    for i in range(k - 1):
+        size = 0.0
+        for t in range(n):
+            size += white[i, t] * white[i, t]
+        for j in range(i + 1, k):
+            product = 0.0
+            for t in range(n):
+                product += white[i, t] * white[j, t]
+            loading = product / size if size > 1e-18 * loadings[i, i] else 0.0
+            loadings[i, j] = loading
+            for t in range(n):
+                white[j, t] -= loading * white[i, t]
+    weights[k - 1] = 1.0
+    for i in range(k - 2, -1, -1):
+        weights[i] = 0.0
+        for j in range(i + 1, k):
+            weights[i] -= loadings[i, j] * weights[j]
+    for t in range(n):
+        pair[0, t], pair[1, t] = 0.0, raw[0, t]
+        white_pair[0, t], white_pair[1, t] = white[k - 1, t], white[0, t]
+    for i in range(k):
+        for t in range(n):
+            pair[0, t] += weights[i] * raw[i, t]

@@ -1,0 +1,63 @@
+"""Likelihood-ratio tests of a Value-at-Risk's breaches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc, xlogy
+
+
+@dataclass(frozen=True)
+class CoverageTests:
+    """With no days, the rate and the p-values are NaN."""
+
+    days: int
+    breaches: int
+    rate: float
+    kupiec_p: float
+    independence_p: float
+    conditional_p: float
+
+
+def coverage_tests(breaches: ArrayLike, level: float) -> CoverageTests:
+    """Test a series of breaches, oldest first, against a VaR's `level`. A small p-value rejects the VaR.
+
+    Kupiec (1995) tests that the breach rate is `level`, against χ²(1). Christoffersen (1998) tests that a
+    breach is as likely after a breach as after a quiet day, against χ²(1), and both claims at once, by the
+    sum of the statistics against χ²(2). With no breaches, only breaches, or one day, nothing speaks against
+    independence and its p-value is 1.
+    """
+    if not 0 < level < 1:
+        raise ValueError(f"level is a probability between 0 and 1, such as 0.01, not {level}")
+    hits = np.asarray(breaches)
+    if hits.ndim != 1 or (hits.dtype != np.bool_ and not np.isin(hits, (0, 1)).all()):
+        raise ValueError("breaches must hold one true or false per day; leave out days with no outcome")
+    hits = hits.astype(np.bool_, copy=False)
+    days, count = len(hits), int(np.count_nonzero(hits))
+    if days == 0:
+        return CoverageTests(0, 0, np.nan, np.nan, np.nan, np.nan)
+
+    at_level = xlogy(count, level) + xlogy(days - count, 1 - level)
+    kupiec = max(0.0, 2 * (_best_loglik(count, days) - at_level))
+
+    after_breach, later_breaches = count - int(hits[-1]), count - int(hits[0])
+    repeats = int(np.count_nonzero(hits[1:] & hits[:-1]))
+    markov = _best_loglik(repeats, after_breach)
+    markov += _best_loglik(later_breaches - repeats, days - 1 - after_breach)
+    independence = max(0.0, 2 * (markov - _best_loglik(later_breaches, days - 1)))
+
+    return CoverageTests(
+        days=days,
+        breaches=count,
+        rate=count / days,
+        kupiec_p=float(chdtrc(1, kupiec)),
+        independence_p=float(chdtrc(1, independence)),
+        conditional_p=float(chdtrc(2, kupiec + independence)),
+    )
+
+
+def _best_loglik(hits: int, trials: int) -> float:
+    """The Bernoulli log-likelihood at the observed rate."""
+    if trials == 0:
+        return 0.0
+    return float(xlogy(hits, hits / trials) + xlogy(trials - hits, 1 - hits / trials))

@@ -1,0 +1,131 @@
+"""What a model owes the rolling engine, and what its parts owe a model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Part:
+    """The parameters of a mean, a variance or a distribution. By default there are none.
+
+    Parameters live in two systems. *Reported* ones are the papers', in the data's units. *Search
+    coordinates*, written x, belong to the data divided by `scale`, and are chosen to make the likelihood
+    smooth and nearly quadratic inside a box. `bounds` and `starts` are in search coordinates.
+    """
+
+    names: tuple[str, ...] = ()
+    bounds: tuple[tuple[float, float], ...] = ()
+    starts: tuple[tuple[float, ...], ...] = ((),)
+
+    def to_search(self, params: Floats, scale: float) -> Floats:
+        return params
+
+    def from_search(self, x: Floats, scale: float) -> Floats:
+        return x
+
+
+class Mean(Part, ABC):
+    @abstractmethod
+    def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
+        """The n residuals, the mean of the next day, and the residuals' derivatives (parameter, day)."""
+
+
+class Variance(Part, ABC):
+    def has_kinks(self, x: Floats) -> bool:
+        """Whether the likelihood is rough in the mean's parameters, wherever a residual crosses zero."""
+        return False
+
+    @abstractmethod
+    def filter(self, x: Floats, residuals: Floats, d_residuals: Floats) -> tuple[Floats, Floats]:
+        """ln σ for the n days and the next, and its derivatives (parameter, day), the mean's first."""
+
+
+class Distribution(Part, ABC):
+    """A family with mean 0 and variance 1. `shape` holds its reported parameters."""
+
+    @abstractmethod
+    def score(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log density at each z, and its derivatives by z and by x (parameter, day)."""
+
+    @abstractmethod
+    def cdf(self, z: ArrayLike, shape: Floats) -> Floats: ...
+
+    @abstractmethod
+    def quantile(self, p: ArrayLike, shape: Floats) -> Floats: ...
+
+    @abstractmethod
+    def partial_mean(self, z: ArrayLike, shape: Floats) -> Floats:
+        """The integral of u × density(u) up to z."""
+
+    def mirror(self, shape: Floats) -> Floats:
+        """The shape of −z. A symmetric family is its own mirror."""
+        return shape
+
+    def pdf(self, z: ArrayLike, shape: Floats) -> Floats:
+        points = np.array(z, dtype=np.float64)
+        return np.exp(self.score(self.to_search(shape, 1.0), points.ravel())[0]).reshape(points.shape)
+
+    def tail_mean(self, p: ArrayLike, shape: Floats) -> Floats:
+        """The mean of z below its p-quantile."""
+        return self.partial_mean(self.quantile(p, shape), shape) / np.asarray(p, dtype=np.float64)
+
+    def sample(self, size: int, shape: Floats, rng: np.random.Generator) -> Floats:
+        return self.quantile(rng.uniform(np.finfo(np.float64).tiny, 1.0, size), shape)
+
+
+@dataclass(frozen=True)
+class History:
+    """One element per finished day, oldest first.
+
+    `returns` is NaN where a day has none. `realized`, the realized variance in the returns' units squared,
+    is NaN where models of it must not use the day.
+    """
+
+    returns: Floats
+    realized: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("returns", "realized"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=np.float64))
+        if self.returns.ndim != 1 or self.returns.shape != self.realized.shape:
+            raise ValueError(
+                "returns and realized need one element per day each, "
+                f"but their shapes are {self.returns.shape} and {self.realized.shape}"
+            )
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model's parameters on one window, and its forecast for the day after.
+
+    That day's return is `mean` + `sigma` × z, with z from the model's distribution at `shape`.
+    """
+
+    params: Floats
+    loglik: float
+    converged: bool
+    variance: float
+    mean: float
+    sigma: float
+    shape: Floats
+
+
+class Model(Protocol):
+    """Holds no state, so threads may share one. A window holds usable days only."""
+
+    uses_realized: bool
+    param_names: tuple[str, ...]
+    distribution: Distribution
+
+    def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
+        """Estimate from `start`, if any. With `restart`, also search afresh and keep the better."""
+        ...
+
+    def filter(self, window: History, params: Floats) -> Fit:
+        """Forecast with parameters held."""
+        ...

@@ -1,0 +1,173 @@
+"""The one rolling engine: each day, refit or filter on the days up to it, and forecast the next."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .interfaces import Fit, Floats, History, Model
+from .risk import var_and_es
+from .state import State
+
+__all__ = ["History", "Rolled", "Schedule", "roll"]
+
+# A chain of warm starts can stay in a poor optimum, so this often a refit also searches afresh.
+_RESTART_EVERY = 25
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The window grows from `min_history` usable days to `window`, then rolls.
+
+    `refit_every` counts forecasts from the first. `levels` are tail probabilities, such as 0.01.
+    """
+
+    window: int
+    min_history: int
+    refit_every: int
+    levels: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", tuple(float(level) for level in self.levels))
+        for name in ("window", "min_history", "refit_every"):
+            if getattr(self, name) < 1:
+                raise ValueError(f"{name} must be at least 1, not {getattr(self, name)}")
+        if not all(0 < level < 0.5 for level in self.levels):
+            raise ValueError(f"levels are tail probabilities between 0 and 0.5, unlike {list(self.levels)}")
+
+
+@dataclass(frozen=True)
+class Rolled:
+    """One row per forecast, made on day `as_of` of the history for the day after.
+
+    `var` and `es` are (row, side, level), with side 0 long and 1 short. `refitted` marks rows on which a
+    refit was tried, and `converged` whether the latest one succeeded; if not, `params` are the last good
+    ones. `loglik` is that of `params` on the row's window. `reason` says why the newest day has no row.
+    """
+
+    as_of: NDArray[np.int64]
+    variance: Floats
+    mean: Floats
+    sigma: Floats
+    var: Floats
+    es: Floats
+    refitted: NDArray[np.bool_]
+    observations: NDArray[np.int64]
+    loglik: Floats
+    converged: NDArray[np.bool_]
+    param_names: tuple[str, ...]
+    params: Floats
+    states: list[bytes]
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    fit: Fit
+    refitted: bool
+    observations: int
+    state: State
+
+
+def roll(
+    model: Model,
+    history: History,
+    schedule: Schedule,
+    *,
+    first: int = 0,
+    state: bytes | None = None,
+    on_day: Callable[[], None] | None = None,
+) -> Rolled:
+    """Forecast as of each day from index `first` on, using nothing after that day.
+
+    `state` is the element of `states` for the last row before `first`, if there is one; the rows then equal
+    those of one long roll, bit for bit. `on_day` is called after each day from `first` on, row or no row.
+    """
+    if first < 0:
+        raise ValueError(f"first is an index into the history, so it cannot be {first}")
+    usable = np.isfinite(history.returns)
+    if model.uses_realized:
+        usable &= np.isfinite(history.realized) & (history.realized > 0)
+    returns, realized, counts = history.returns[usable], history.realized[usable], np.cumsum(usable)
+
+    def window(count: int) -> History:
+        days = slice(max(0, count - schedule.window), count)
+        return History(returns[days], realized[days])
+
+    held = None if state is None else State.decode(state, model.param_names)
+    forecasts: dict[int, _Forecast] = {}
+    # Trial parameters and degenerate data overflow. Every result is checked instead.
+    with np.errstate(all="ignore"):
+        reason = _objection(model, window(len(returns)), len(returns), schedule)
+        for day, count in enumerate(counts[first:].tolist(), first):
+            days = window(count)
+            outcome = _objection(model, days, count, schedule) or _forecast(model, days, held, schedule)
+            if isinstance(outcome, str):
+                # The state stays as it is, since a day with no row has nowhere to store one.
+                reason = outcome
+            else:
+                forecasts[day], held, reason = outcome, outcome.state, None
+            if on_day is not None:
+                on_day()
+    return _tabulate(model, forecasts, schedule.levels, reason)
+
+
+def _objection(model: Model, window: History, usable: int, schedule: Schedule) -> str | None:
+    """Why no model should be fitted to this window, if so."""
+    days, params = len(window.returns), len(model.param_names)
+    if usable < schedule.min_history:
+        return f"has {usable} usable {'day' if usable == 1 else 'days'}, needs {schedule.min_history}"
+    if days <= params:
+        return f"has a window of {days} days, too few for {params} parameters"
+    low, high = window.returns.min(), window.returns.max()
+    if high - low <= 1e-9 * abs(high):
+        return f"has constant {'returns' if high else 'prices'} over its last {days} usable days"
+    return None
+
+
+def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:
+    days, count = len(window.returns), held.forecasts if held else 0
+    due = count % schedule.refit_every == 0
+    if due:
+        restart = count % _RESTART_EVERY < schedule.refit_every
+        fit = model.fit(window, held.params if held else None, restart=restart)
+        if fit.converged and _is_finite(fit):
+            return _Forecast(fit, True, days, State(count + 1, True, fit.params))
+    if held is None:
+        return "has no fit that has converged yet"
+    fit = model.filter(window, held.params)
+    if not _is_finite(fit):
+        return "has no finite forecast: its latest returns or variances are too extreme for the model"
+    return _Forecast(fit, due, days, State(count + 1, held.converged and not due, held.params))
+
+
+def _is_finite(fit: Fit) -> bool:
+    total = fit.loglik + fit.variance + fit.mean + fit.sigma * fit.sigma + fit.params.sum()
+    return math.isfinite(total) and fit.variance > 0 and fit.sigma > 0
+
+
+def _tabulate(
+    model: Model, forecasts: dict[int, _Forecast], levels: tuple[float, ...], reason: str | None
+) -> Rolled:
+    rows, names = list(forecasts.values()), model.param_names
+    fits = [row.fit for row in rows]
+    tails = np.array([var_and_es(fit, model.distribution, levels) for fit in fits])
+    tails = tails.reshape(len(rows), 2, 2, len(levels))
+    return Rolled(
+        as_of=np.array(list(forecasts), dtype=np.int64),
+        variance=np.array([fit.variance for fit in fits]),
+        mean=np.array([fit.mean for fit in fits]),
+        sigma=np.array([fit.sigma for fit in fits]),
+        var=tails[:, 0].copy(),
+        es=tails[:, 1].copy(),
+        refitted=np.array([row.refitted for row in rows], dtype=np.bool_),
+        observations=np.array([row.observations for row in rows], dtype=np.int64),
+        loglik=np.array([fit.loglik for fit in fits]),
+        converged=np.array([row.state.converged for row in rows], dtype=np.bool_),
+        param_names=names,
+        params=np.array([fit.params for fit in fits]).reshape(len(rows), len(names)),
+        states=[row.state.encode(names) for row in rows],
+        reason=reason,
+    )
