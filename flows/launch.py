@@ -1,0 +1,48 @@
+"""One run of the main flow from the command line. Prefect is imported only once it is configured."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from uuid import UUID
+
+from .environment import configure_for_command
+from .watcher import Watcher, current_watcher
+
+RECORD_SECONDS = 5
+
+
+def run_once(root: Path, watcher: Watcher) -> None:
+    """Refused files and failed instruments go to `watcher`; an error that stops a step is raised."""
+    watcher.progress("Starting Prefect", 0, 0)
+    configure_for_command(root)
+    from .main_job import PartlyDoneError, run
+    from .server import prefect_server, send_queued_records
+
+    token = current_watcher.set(watcher)
+    try:
+        with prefect_server(root):
+            watcher.progress("Starting Prefect", 1, 1)
+            state = run(str(root), return_state=True)
+            send_queued_records()
+            if flow_run := state.state_details.flow_run_id:
+                _wait_for_task_records(flow_run)
+            with suppress(PartlyDoneError):
+                state.result()
+    finally:
+        current_watcher.reset(token)
+
+
+def _wait_for_task_records(flow_run: UUID) -> None:
+    """The server builds task records from events, a moment later, and drops those pending when it stops."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterParentFlowRunId
+
+    steps = FlowRunFilter(parent_flow_run_id=FlowRunFilterParentFlowRunId(any_=[flow_run]))
+    deadline = time.monotonic() + RECORD_SECONDS
+    with get_client(sync_client=True) as client:
+        expected = {step.id for step in client.read_flow_runs(flow_run_filter=steps)}
+        while time.monotonic() < deadline:
+            tasks = client.read_task_runs(flow_run_filter=steps)
+            if expected <= {task.flow_run_id for task in tasks if task.state and task.state.is_final()}:
+                return
+            time.sleep(0.1)

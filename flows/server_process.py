@@ -1,0 +1,45 @@
+"""Prefect's embedded server, as a child process that cannot outlive its parent.
+
+It writes its address to stdout once it is ready, and stops when stdin closes. The kernel closes that pipe
+however the parent ends, `kill -9` included; the launcher that comes with Prefect has no such tie.
+"""
+
+import os
+import socket
+import sys
+import threading
+import time
+
+import uvicorn
+
+HOST = "127.0.0.1"
+GRACE_SECONDS = 3
+
+
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if self.started:
+            port = self.servers[0].sockets[0].getsockname()[1]
+            print(f"http://{HOST}:{port}/api", flush=True)
+            os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+
+def _stop_with_parent(server: _Server) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    if server.started:
+        server.should_exit = True
+        time.sleep(GRACE_SECONDS)
+    os._exit(0)
+
+
+def main() -> None:
+    app = "prefect.server.api.server:create_app"
+    server = _Server(uvicorn.Config(app, factory=True, host=HOST, port=0, lifespan="on", log_level="error"))
+    threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()
+    server.run()
+    os._exit(0)  # Unloading the server's modules would take another second.
+
+
+if __name__ == "__main__":
+    main()

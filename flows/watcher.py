@@ -1,0 +1,29 @@
+"""How a caller follows a run as it happens.
+
+Prefect stores a flow's parameters as JSON, so callbacks travel in a context variable instead.
+"""
+
+from __future__ import annotations
+
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..pipeline import IngestResult, RefreshResult
+
+
+class Watcher:
+    """Ignores everything. Subclasses override what they want to hear of."""
+
+    def progress(self, stage: str, done: float, total: float) -> None:
+        """Called from any thread."""
+
+    def ingested(self, result: IngestResult) -> None:
+        """Called once the measures are committed."""
+
+    def refreshed(self, result: RefreshResult) -> None:
+        """Called once the forecasts are committed."""
+
+
+_NOBODY = Watcher()
+current_watcher: ContextVar[Watcher] = ContextVar("volhouse_watcher", default=_NOBODY)
