@@ -1,0 +1,52 @@
+"""The process around a command: its environment, its signals and its exit status."""
+
+import io
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from ..pipeline.errors import SettingsError, VolhouseError
+from .app import app
+from .terminal import complain
+
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    limit_threads()
+    signal.signal(signal.SIGTERM, _leave)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app(arguments, prog_name="volhouse")
+    except Exception as error:
+        if os.environ.get("VOLHOUSE_DEBUG"):
+            raise
+        complain(_explain(error))
+        sys.exit(2 if isinstance(error, SettingsError) else 1)
+
+
+def limit_threads() -> None:
+    """The models' matrices are small: BLAS threads only compete with the fits that run side by side.
+
+    The variables override one another, so a user who set any of them decides for all.
+    """
+    if not any(name in os.environ for name in THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+
+
+def _leave(number: int, _frame: object) -> NoReturn:
+    """Unwind as on Ctrl-C, so that locks, child processes and the cursor are put back."""
+    sys.exit(128 + number)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, VolhouseError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return (
+        f"volhouse stopped on an unexpected {type(error).__name__}: {error}\n"
+        "The warehouse keeps its last commit. For a traceback, run again with VOLHOUSE_DEBUG=1."
+    )

@@ -1,0 +1,49 @@
+"""Results to stdout, complaints to stderr. Text is written as it is, never read as markup."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from typing import TextIO
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a vendor's file could otherwise send to the terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def say(message: str = "") -> None:
+    _write(sys.stdout, _lines(message))
+
+
+def complain(message: str) -> None:
+    _write(sys.stderr, _lines(message))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        complain(f"Warning: {message}")
+
+
+def emit(pieces: Iterable[str]) -> None:
+    """Write data to stdout unchanged."""
+    _write(sys.stdout, pieces)
+
+
+def _lines(message: str) -> Iterable[str]:
+    return (printable(line) + "\n" for line in message.split("\n"))
+
+
+def _write(stream: TextIO, pieces: Iterable[str]) -> None:
+    try:
+        stream.writelines(pieces)
+        stream.flush()
+    except BrokenPipeError:
+        # The reader has seen enough, as with `| head`. The job goes on, and keeps its own exit status.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
