@@ -1,8 +1,36 @@
-"""The figures that can be asked for by name. Light to import, so that `--help` may list them."""
+"""The figures, in the order of an instrument's page. Light to import, so that `--help` may list them.
 
-KINDS = {
-    "signature": "Mean realized variance and its autocovariance bias against the sampling interval",
-    "volatility": "Realized volatility with its one-day-ahead forecast",
-    "var": "Daily returns with Value-at-Risk and its breaches",
-    "densities": "Returns standardized ex ante and ex post, against the normal density",
-}
+A new figure is one line here and one function, `draw_<kind>(instrument, model)` in `<kind>.py`,
+that returns a `Drawing`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .charts import Drawing
+    from .instrument import Instrument
+
+
+@dataclass(frozen=True)
+class Figure:
+    kind: str
+    heading: str
+    description: str
+    by_model: bool = True
+
+    @property
+    def draw(self) -> "Callable[[Instrument, str | None], Drawing]":
+        return getattr(import_module(f".{self.kind}", __package__), f"draw_{self.kind}")
+
+
+FIGURES = (
+    Figure("var", "Returns and VaR", "Daily returns with Value-at-Risk and its breaches"),
+    Figure("volatility", "Volatility", "Realized volatility with its one-day-ahead forecast"),
+    Figure("densities", "Standardized returns", "Densities of returns standardized ex ante and ex post"),
+    Figure("signature", "Signature", "Mean realized variance and its bias by interval", by_model=False),
+)
+
+KINDS = {figure.kind: figure.description for figure in FIGURES}

@@ -1,0 +1,116 @@
+"""What all figures share: their result, colours, data format, zoom and tooltips."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+# From Okabe and Ito's palette for colour-blind readers. Shape or dash repeats whatever colour says.
+BLUE, SKY, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#e69f00", "#d55e00"
+INK, MUTED, GREY = "#1c2530", "#566270", "#a3adb8"
+
+VEGA_LITE = ".".join(alt.SCHEMA_VERSION.lstrip("v").split(".")[:2])
+
+CONFIG = {
+    "font": "Helvetica Neue, Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None},
+    "mark": {"aria": False},
+    "title": {
+        "anchor": "start",
+        "color": INK,
+        "fontSize": 13,
+        "subtitleColor": MUTED,
+        "subtitleFontSize": 12,
+        "subtitlePadding": 5,
+        "offset": 8,
+    },
+    "axis": {
+        "domainColor": GREY,
+        "tickColor": GREY,
+        "gridColor": "#eceff2",
+        "labelColor": MUTED,
+        "labelFontSize": 11,
+        "titleColor": MUTED,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+    },
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6, "tickCount": 6, "minExtent": 28},
+    "legend": {"orient": "bottom", "title": None, "labelFontSize": 12, "labelLimit": 360, "offset": 10},
+}
+
+_LONGEST_CLOSURE = pl.duration(days=10)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Panels that stand side by side, and how to read them."""
+
+    panels: list[Any]
+    caption: str
+
+
+class NothingToDrawError(Exception):
+    """The data for a figure are missing; the message tells the reader why."""
+
+
+def source(frame: pl.DataFrame) -> alt.Chart:
+    """A chart on `frame`, carried as CSV: a quarter of the size of JSON records. Dates stay text."""
+    floats = pl.col(pl.Float64)
+    frame = frame.with_columns(pl.when(floats.is_finite()).then(floats.round_sig_figs(5)))
+    parse: Any = {name: "number" for name, dtype in frame.schema.items() if dtype.is_numeric()}
+    layout = alt.DataFormat(type="csv", parse=parse)
+    return alt.Chart(alt.InlineData(values=frame.write_csv(), format=layout))
+
+
+def zoom(name: str = "zoom") -> alt.Parameter:
+    """Drag to pan; Ctrl and the wheel, or a pinch, to zoom. The plain wheel still scrolls the page."""
+    wheel = "wheel![event.ctrlKey || event.metaKey]"
+    return alt.selection_interval(name=name, bind="scales", encodings=["x"], zoom=wheel)
+
+
+def series(colours: dict[str, str]) -> alt.Color:
+    """The colour and legend of a field named `series`."""
+    return alt.Color("series:N", scale=alt.Scale(domain=list(colours), range=list(colours.values())))
+
+
+def break_at_gaps(days: pl.DataFrame) -> pl.DataFrame:
+    """Add an empty day where data stop for long, so that no line is drawn across the gap."""
+    before_gap = days.filter(pl.col("date").shift(-1) - pl.col("date") > _LONGEST_CLOSURE)
+    empty = before_gap.select(pl.col("date") + pl.duration(days=1))
+    return pl.concat([days, empty], how="diagonal").sort("date")
+
+
+def over_time(frame: pl.DataFrame) -> alt.Chart:
+    """A chart by `date`, cut to the zoomed period so that the vertical axis follows it."""
+    # An ISO date parses as midnight UTC; on a UTC scale it is the same day in every reader's zone.
+    axis = alt.Axis(grid=False, tickCount=10, labelExpr=_DATE_LABEL)
+    return (
+        source(frame)
+        .transform_calculate(day="toDate(datum.date)")
+        .transform_filter("!zoom.day || inrange(datum.day, zoom.day)")
+        .encode(x=alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=axis))
+    )
+
+
+_DATE_LABEL = (
+    "utchours(datum.value) ? '' : utcFormat(datum.value, "
+    "utcdate(datum.value) > 1 ? '%-d %b %Y' : utcmonth(datum.value) ? '%b %Y' : '%Y')"
+)
+
+
+def day_tooltips(chart: alt.Chart, fields: dict[str, str]) -> alt.Chart:
+    """An unseen band for each day of an `over_time` chart, which shows `fields` (name → title)."""
+    texts = {f"{name}_text": f"isValid(datum.{name}) ? format(datum.{name}, '.3f') : '–'" for name in fields}
+    tooltips = [alt.Tooltip(f"{name}_text:N", title=title) for name, title in fields.items()]
+    return (
+        chart.transform_window(before="lag(day)", after="lead(day)")
+        .transform_calculate(
+            start="(+datum.day + +(datum.before || datum.day)) / 2",
+            end="(+datum.day + +(datum.after || datum.day)) / 2",
+            **texts,  # pyright: ignore[reportArgumentType]
+        )
+        .mark_rect(fill="transparent", clip=True)
+        .encode(x="start:T", x2="end:T", tooltip=[alt.Tooltip("date:N", title="Date"), *tooltips])
+    )

@@ -1,0 +1,90 @@
+"""The densities of returns standardized ex ante and ex post (Giot and Laurent 2001, figure 5)."""
+
+import altair as alt
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from . import formats
+from .charts import BLUE, INK, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
+from .instrument import Instrument
+
+_FEWEST_DAYS = 20
+_TAIL = 3
+_WIDEST = 10
+_COLOURS = {"Observed": BLUE, "Standard normal": INK, f"Day beyond ±{_TAIL}": VERMILION}
+_PANELS = {
+    "ex_ante": ("Ex ante, by the forecast of {model}", "Return ÷ forecast volatility"),
+    "ex_post": ("Ex post, by the day's realized volatility", "Return ÷ realized volatility"),
+}
+
+
+def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
+    if model not in set(instrument.forecasts["model"].unique()):
+        raise NothingToDrawError(instrument.why_no_forecast(model))
+    known = pl.all_horizontal(pl.col(*_PANELS).is_finite())
+    rows = instrument.standardized.filter(known, model=model)
+    if len(rows) < _FEWEST_DAYS or min(rows[column].n_unique() for column in _PANELS) < 2:
+        raise NothingToDrawError(
+            f"A density needs {_FEWEST_DAYS} days with a forecast, a realized variance and returns that "
+            f"vary; {model} has {formats.count(len(rows), 'day')} with the first two."
+        )
+
+    values = rows.select(*_PANELS).to_numpy()
+    reach = float(np.clip(np.ceil(np.abs(values).max() + 0.1), 4, _WIDEST))
+    grid = np.linspace(-reach, reach, 201)
+    curves = {column: _density(rows[column].to_numpy(), grid) for column in _PANELS}
+    top = max(0.4, *(float(curve.max()) for curve in curves.values()))
+    beyond = int((np.abs(values) > reach).any(axis=1).sum())
+    return Drawing(
+        [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
+        f"Kernel densities over the same {len(rows):,} days. Divided by a volatility known only afterwards, "
+        "returns are usually close to normal. Divided by a forecast they keep fat tails (kurtosis above 3), "
+        "which a VaR must allow for."
+        + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
+    )
+
+
+def _density(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Gaussian kernel with Silverman's rule of thumb, which one wild day does not widen."""
+    spread = min(1.0, float(stats.iqr(values) / 1.349 / values.std(ddof=1))) or 1.0
+    return stats.gaussian_kde(values, bw_method=0.9 * spread * len(values) ** -0.2)(grid)
+
+
+def _panel(
+    rows: pl.DataFrame, column: str, model: str | None, grid: np.ndarray, density: np.ndarray, top: float
+) -> alt.LayerChart | alt.FacetChart:
+    title, axis_title = _PANELS[column]
+    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]]), axis=alt.Axis(grid=False))
+    y = alt.Y("observed:Q", title="Density", scale=alt.Scale(domain=[0, 1.05 * top]))
+    frame = pl.DataFrame({"z": grid, "observed": density.round(6), "normal": stats.norm.pdf(grid).round(6)})
+    base = source(frame).encode(x=x)
+    observed = base.transform_calculate(series="'Observed'").encode(y=y)
+    tooltip = [
+        alt.Tooltip("z:Q", title=axis_title, format=".2f"),
+        alt.Tooltip("observed:Q", title="Observed density", format=".4f"),
+        alt.Tooltip("normal:Q", title="Normal density", format=".4f"),
+    ]
+    tails = rows.select("date", z=column, series=pl.lit(list(_COLOURS)[2])).filter(pl.col("z").abs() > _TAIL)
+    values = rows[column].to_numpy()
+    moments = (
+        f"Standard deviation {formats.number(values.std(ddof=1))}, "
+        f"skewness {formats.number(float(stats.skew(values)))}, "
+        f"kurtosis {formats.number(float(stats.kurtosis(values, fisher=False)))}"
+    )
+    return alt.layer(
+        observed.mark_area(color=SKY, opacity=0.25).add_params(zoom(f"zoom_{column}")),
+        observed.mark_line().encode(color=series(_COLOURS)),
+        base.transform_calculate(series="'Standard normal'")
+        .mark_line(strokeDash=[4, 3], strokeWidth=1.2)
+        .encode(y="normal:Q", color=series(_COLOURS)),
+        base.mark_rule(stroke="transparent", strokeWidth=4).encode(tooltip=tooltip),
+        source(tails)
+        .mark_tick(orient="vertical", size=14, thickness=1.5, yOffset=-7, opacity=0.9)
+        .encode(
+            x=x,
+            y=alt.datum(0),
+            color=series(_COLOURS),
+            tooltip=[alt.Tooltip("date:N", title="Date"), tooltip[0]],
+        ),
+    ).properties(title=alt.Title(title.format(model=model), subtitle=moments), height=230)

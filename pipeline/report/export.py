@@ -1,0 +1,64 @@
+"""One figure of the report as a PNG or SVG file."""
+
+import textwrap
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import altair as alt
+import vl_convert
+
+from ..errors import SettingsError, VolhouseError
+from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
+from .files import write_file
+from .instrument import Query, list_instruments
+from .kinds import FIGURES
+
+_WIDTH = 900
+_MOST_CHOICES = 20
+
+
+def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | None = None) -> None:
+    """Draw one figure into `path`. Without `model`, it shows the model that the report leads with."""
+    figures = {figure.kind: figure for figure in FIGURES}
+    _require("kind of plot", kind, figures)
+    suffix = path.suffix.lower()
+    _require("file suffix", suffix, [".png", ".svg"])
+    instruments = {instrument.symbol: instrument for instrument in list_instruments(query)}
+    _require("symbol", symbol, instruments)
+    instrument = instruments[symbol]
+    if model is None:
+        model = next(iter(instrument.models), None)
+    else:
+        _require("model", model, instrument.models)
+
+    try:
+        spec = _spec(figures[kind].draw(instrument, model), symbol)
+    except NothingToDrawError as reason:
+        raise VolhouseError(f'{symbol}: there is no "{kind}" plot to draw. {reason}') from None
+    if suffix == ".png":
+        write_file(path, vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[]))
+    else:
+        write_file(path, vl_convert.vegalite_to_svg(spec, VEGA_LITE, allowed_base_urls=[]).encode())
+
+
+def _require(what: str, given: str, known: Iterable[str]) -> None:
+    choices = list(known)
+    if given in choices:
+        return
+    if not choices:
+        raise SettingsError(f'Unknown {what} "{given}": the warehouse has none yet. Run: volhouse run')
+    listed = ", ".join(choices)
+    if len(choices) > _MOST_CHOICES:
+        nearest = get_close_matches(given.upper(), choices, _MOST_CHOICES, cutoff=0)
+        listed = f"{', '.join(nearest)}, and {len(choices) - _MOST_CHOICES} more"
+    raise SettingsError(f'Unknown {what} "{given}". Choose from: {listed}')
+
+
+def _spec(drawing: Drawing, symbol: str) -> dict[str, Any]:
+    count = len(drawing.panels)
+    panels = [panel.properties(width=(_WIDTH - 70 * (count - 1)) // count) for panel in drawing.panels]
+    title = alt.Title(symbol, subtitle=textwrap.wrap(drawing.caption, 160), fontSize=17, offset=16)
+    chart = alt.hconcat(*panels, title=title) if count > 1 else alt.vconcat(*panels, title=title)
+    return chart.to_dict() | {"config": CONFIG, "padding": 16}

@@ -1,0 +1,118 @@
+"""What the report knows about one instrument. Each frame is queried when it is first needed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, Protocol
+
+import polars as pl
+
+# Shown first, in this order; other models follow by name.
+_LEADING_MODELS = ("arfimax-skst",)
+_HEADLINE_LEVEL = 0.01
+
+
+class Query(Protocol):
+    def __call__(self, sql: str, params: Sequence[Any] | None = None, /) -> pl.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class Instrument:
+    query: Query
+    symbol: str
+    first_date: date | None
+    last_date: date | None
+    minutes: float
+    overnight: str
+    stale_from: date | None
+
+    def select(self, columns: str, view: str, order: str) -> pl.DataFrame:
+        """This instrument's rows of a view. The arguments are SQL: never pass a user's text."""
+        return self.query(f"SELECT {columns} FROM {view} WHERE symbol = ? ORDER BY {order}", [self.symbol])
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """Each stored day, with its realized variances on the grid that the models use."""
+        return self.query(
+            """
+            SELECT date, status, rv, rv_overnight, rv_scaled
+            FROM (SELECT date, status FROM daily WHERE symbol = ?)
+            LEFT JOIN (FROM realized_variance WHERE symbol = ? AND minutes = ?) USING (date)
+            ORDER BY date
+            """,
+            [self.symbol, self.symbol, self.minutes],
+        )
+
+    @cached_property
+    def signature(self) -> pl.DataFrame:
+        columns = "minutes, mean_rv, autocovariance_bias, bias_se, days, recommended"
+        return self.select(columns, "signature", "minutes")
+
+    @cached_property
+    def forecasts(self) -> pl.DataFrame:
+        return self.select("model, date, as_of, variance, sigma", "forecasts", "model, date")
+
+    @cached_property
+    def risk(self) -> pl.DataFrame:
+        columns = "model, date, as_of, side, level, var, es, ret, breach"
+        return self.select(columns, "var_forecasts", "model, date")
+
+    @cached_property
+    def standardized(self) -> pl.DataFrame:
+        return self.select("model, date, ex_ante, ex_post", "standardized_returns", "model, date")
+
+    @cached_property
+    def backtests(self) -> pl.DataFrame:
+        return self.select("*", "backtests", "model, level DESC, side")
+
+    @cached_property
+    def status(self) -> pl.DataFrame:
+        return self.select("model, as_of, reason", "model_status", "model")
+
+    @cached_property
+    def next_day(self) -> pl.DataFrame:
+        """The VaR made on the newest finished day. An older forecast never stands in for a missing one."""
+        current = self.status.filter(pl.col("reason").is_null() & (self.stale_from is None))
+        return (
+            self.risk.join(current, on=["model", "as_of"], how="semi")
+            .join(self.forecasts.select("model", "date", "sigma"), on=["model", "date"], how="left")
+            .sort("level", descending=True)
+        )
+
+    @cached_property
+    def models(self) -> list[str]:
+        """Every model, those with a current forecast first."""
+        current, ever = set(self.next_day["model"]), set(self.forecasts["model"].unique())
+        rank = {model: place for place, model in enumerate(_LEADING_MODELS)}
+        return sorted(
+            ever | set(self.status["model"]),
+            key=lambda model: (model not in current, model not in ever, rank.get(model, len(rank)), model),
+        )
+
+    @cached_property
+    def levels(self) -> list[float]:
+        return self.risk["level"].unique().sort(descending=True).to_list()
+
+    @property
+    def headline_level(self) -> float | None:
+        """1%, or the level nearest to it by ratio."""
+        ratio = {level: max(level / _HEADLINE_LEVEL, _HEADLINE_LEVEL / level) for level in self.levels}
+        return min(ratio, key=ratio.__getitem__, default=None)
+
+    def why_no_forecast(self, model: str | None) -> str:
+        if self.last_date is None:
+            return "No usable price falls within its trading hours. Check the time zone and the calendar."
+        if self.stale_from is not None:
+            return f"The data have changed from {self.stale_from} on. Run: volhouse refresh"
+        reasons = self.status.filter(pl.col("model").eq_missing(model))["reason"].drop_nulls()
+        if reasons.is_empty():
+            return "No forecast has been made yet. Run: volhouse refresh"
+        reason = reasons[0].rstrip(".")
+        return f"{reason[:1].upper()}{reason[1:]}."
+
+
+def list_instruments(query: Query) -> list[Instrument]:
+    columns = "symbol, first_date, last_date, minutes, overnight, stale_from"
+    rows = query(f"SELECT {columns} FROM instruments ORDER BY symbol")
+    return [Instrument(query, *row) for row in rows.iter_rows()]

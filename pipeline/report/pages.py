@@ -1,0 +1,120 @@
+"""The offline HTML report: an overview, and a page for each instrument."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import vl_convert
+from altair.utils.schemapi import debug_mode
+
+from ..errors import SettingsError
+from . import formats, tables
+from .charts import CONFIG, VEGA_LITE, NothingToDrawError
+from .files import MARK, page_name, starts_with_mark, write_file
+from .instrument import Instrument, Query, list_instruments
+from .kinds import FIGURES, Figure
+
+_PAGES, _ASSETS = "instruments", "assets"
+_TEMPLATES = files(__package__) / "templates"
+
+
+@dataclass(frozen=True)
+class _View:
+    """A figure for one model, or for all: Vega-Lite specs and their caption, or why there are none."""
+
+    model: str | None
+    text: str
+    specs: list[dict[str, Any]] = field(default_factory=list)
+
+
+def write_report(
+    query: Query, folder: Path, progress: Callable[[str, float, float], None] | None = None
+) -> Path:
+    """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
+    index = folder / "index.html"
+    if index.exists() and not starts_with_mark(index):
+        raise SettingsError(
+            f"{index}: it is not part of a volhouse report, so it was left as it is.\n"
+            "Move it away, or write the report into another folder."
+        )
+    waiting = list_instruments(query)
+    total = len(waiting)
+    templates = _templates()
+    _write_assets(folder / _ASSETS)
+
+    overview = []
+    while waiting:
+        instrument = waiting.pop(0)  # off the list, so that only one instrument's frames are in memory
+        name = page_name(instrument.symbol)
+        write_file(folder / _PAGES / name, _instrument_page(templates, instrument).encode())
+        headline = tables.headline(instrument, next(iter(instrument.models), None))
+        overview.append(tables.OverviewRow(instrument.symbol, name, instrument.last_date, headline))
+        if progress:
+            progress("Writing the report", len(overview), total)
+    write_file(index, templates.get_template("index.html").render(rows=overview).encode())
+
+    current = {row.page for row in overview}
+    for page in (folder / _PAGES).glob("*.html"):
+        if page.name not in current and starts_with_mark(page):
+            page.unlink(missing_ok=True)
+    return index
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (_TEMPLATES / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    shared: dict[str, Any] = {
+        "formats": formats,
+        "tables": tables,
+        "mark": MARK,
+        "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    }
+    templates.globals.update(shared)
+    return templates
+
+
+def _write_assets(folder: Path) -> None:
+    for name in ("report.css", "report.js"):
+        write_file(folder / name, (_TEMPLATES / name).read_bytes())
+    # Bundling takes seconds, so a bundle of the same versions is kept.
+    stamp = f"/* Vega, Vega-Lite {VEGA_LITE} and Vega-Embed (BSD 3-Clause), from vl-convert "
+    stamp += f"{version('vl-convert-python')} */\n"
+    if not starts_with_mark(folder / "vega.js", stamp):
+        bundle = vl_convert.javascript_bundle(vl_version=VEGA_LITE)  # pyright: ignore[reportCallIssue]
+        write_file(folder / "vega.js", (stamp + bundle).encode())
+
+
+def _instrument_page(templates: jinja2.Environment, instrument: Instrument) -> str:
+    models = instrument.models or [None]
+    figures = [
+        (figure, [_view(figure, instrument, model) for model in (models if figure.by_model else [None])])
+        for figure in FIGURES
+    ]
+    return templates.get_template("instrument.html").render(
+        instrument=instrument,
+        headlines=[tables.headline(instrument, model) for model in models],
+        figures=figures,
+        config=CONFIG,
+    )
+
+
+def _view(figure: Figure, instrument: Instrument, model: str | None) -> _View:
+    # Checking against Vega-Lite's schema would take most of the time; `save_plot` and its tests do it.
+    with debug_mode(False):
+        try:
+            drawing = figure.draw(instrument, model)
+        except NothingToDrawError as reason:
+            return _View(model, str(reason))
+        specs = [panel.properties(width="container").to_dict(validate=False) for panel in drawing.panels]
+    return _View(model, drawing.caption, specs)

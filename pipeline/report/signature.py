@@ -1,0 +1,80 @@
+"""The volatility signature: how realized variance depends on the sampling interval."""
+
+import altair as alt
+import polars as pl
+
+from . import formats
+from .charts import BLUE, INK, MUTED, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
+from .instrument import Instrument
+
+_TICK_SECONDS = [1, 5, 15, 60, 300, 900, 3600]
+
+
+def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
+    rows = instrument.signature.drop_nulls("mean_rv")
+    if rows.is_empty():
+        raise NothingToDrawError("The signature needs complete days (status ok), and none can be measured.")
+    if not (rows["mean_rv"] > 0).any():
+        raise NothingToDrawError("Prices never move within a day: realized variance is zero at any interval.")
+
+    bias, error = pl.col("autocovariance_bias"), 2 * pl.col("bias_se")
+    rows = rows.with_columns(
+        pl.col("recommended").fill_null(False).cast(pl.Int8),
+        seconds=(60 * pl.col("minutes")).round(3),
+        interval=pl.Series([formats.interval(minutes) for minutes in rows["minutes"]]),
+        low=bias - error,
+        high=bias + error,
+    )
+    axis = alt.Axis(
+        values=_TICK_SECONDS, labelExpr="datum.value < 60 ? datum.value + ' s' : datum.value / 60 + ' min'"
+    )
+    scale = alt.Scale(type="log", nice=False, padding=14)
+    base = source(rows).encode(x=alt.X("seconds:Q", title="Sampling interval", scale=scale, axis=axis))
+
+    bias_title = "Squared return less RV (%²)"
+    band = base.mark_area(color=SKY, opacity=0.25).encode(y=alt.Y("low:Q", title=bias_title), y2="high:Q")
+    zero = base.mark_rule(color=MUTED).encode(x=alt.value(0), x2=alt.value("width"), y=alt.datum(0))
+    mean_panel = alt.layer(*_curve(base, "mean_rv", "Mean RV, open to close (%²)"))
+    bias_panel = alt.layer(band, zero, *_curve(base, "autocovariance_bias", bias_title))
+    return Drawing(
+        [
+            mean_panel.properties(title="Mean realized variance", height=230),
+            bias_panel.properties(title="Autocovariance bias, ± 2 standard errors", height=230),
+        ],
+        _caption(instrument, rows),
+    )
+
+
+def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
+    curve = base.encode(y=alt.Y(f"{field}:Q", title=title))
+    tooltip = [
+        alt.Tooltip("interval:N", title="Interval"),
+        alt.Tooltip("mean_rv:Q", title="Mean RV (%²)", format=".4~r"),
+        alt.Tooltip("autocovariance_bias:Q", title="Bias (%²)", format=".3~r"),
+        alt.Tooltip("bias_se:Q", title="Standard error (%²)", format=".3~r"),
+        alt.Tooltip("days:Q", title="Days", format=","),
+    ]
+    chosen = curve.transform_filter("datum.recommended").transform_calculate(
+        label="'Recommended: ' + datum.interval"
+    )
+    return [
+        curve.mark_line(color=BLUE).add_params(zoom(f"zoom_{field}")),
+        curve.mark_circle(color=BLUE, size=55, opacity=1).encode(tooltip=tooltip),
+        chosen.mark_point(color=VERMILION, size=220, strokeWidth=2, opacity=1).encode(tooltip=tooltip),
+        chosen.mark_text(color=INK, dy=22, fontSize=12).encode(text="label:N"),
+    ]
+
+
+def _caption(instrument: Instrument, rows: pl.DataFrame) -> str:
+    recommended = rows.filter(pl.col("recommended") == 1)["minutes"]
+    days = formats.count(max(rows["days"]), "complete day")
+    in_use = f"Forecasts use {formats.interval(instrument.minutes)}"
+    if recommended.is_empty():
+        finding = f"No interval is recommended on the evidence of {days}. {in_use}."
+    else:
+        doubt = ", which is shorter" if instrument.minutes < recommended[0] else ""
+        finding = (
+            f"Over {days}, the shortest interval at which the bias has vanished is "
+            f"{formats.interval(recommended[0])}. {in_use}{doubt}."
+        )
+    return f"{finding} Bid-ask bounce makes the bias negative; stale or interpolated prices make it positive."

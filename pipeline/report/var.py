@@ -1,0 +1,96 @@
+"""Daily returns between a model's long and short Value-at-Risk, with the breaches marked."""
+
+import json
+
+import altair as alt
+import polars as pl
+
+from . import formats
+from .charts import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    break_at_gaps,
+    day_tooltips,
+    over_time,
+    series,
+    zoom,
+)
+from .instrument import Instrument
+
+_SIDES = ("long", "short")
+_COLOURS = {"Return": GREY, "VaR, long and short": BLUE, "Long breach": VERMILION, "Short breach": INK}
+_SHAPES = ["stroke", "stroke", "triangle-down", "triangle-up"]
+
+
+def draw_var(instrument: Instrument, model: str | None) -> Drawing:
+    risk = instrument.risk.filter(pl.col("model").eq_missing(model))
+    if risk.is_empty() or instrument.headline_level is None:
+        raise NothingToDrawError(instrument.why_no_forecast(model))
+
+    # The chart holds every level, by its place in `levels`, and shows the one that the reader picks.
+    levels = instrument.levels
+    places = list(range(len(levels)))
+    risk = risk.with_columns(place=pl.col("level").replace_strict(levels, places))
+    menu = alt.binding_select(options=places, labels=[formats.level(x) for x in levels], name="Level ")
+    level = alt.param(name="level", value=levels.index(instrument.headline_level), bind=menu)
+
+    days = risk.with_columns(column=pl.format("{}{}", "side", "place")).pivot(
+        "column", index=["date", "ret"], values="var"
+    )
+    base = over_time(break_at_gaps(days)).transform_calculate(
+        long="datum['long' + level]", short="datum['short' + level]"
+    )
+    returns = _line(base, "ret", "Return", 0.8).add_params(zoom())
+    bounds = [_line(base, side, "VaR, long and short", 1.2) for side in _SIDES]
+    tooltips = day_tooltips(base, {"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"})
+
+    titles = [_title(risk.filter(level=x), model, x) for x in levels]
+    chart = alt.layer(returns, *bounds, tooltips, _breaches(risk)).add_params(level)
+    return Drawing(
+        [chart.properties(title=alt.Title(alt.ExprRef(f"{json.dumps(titles)}[level]")), height=300)],
+        "Each VaR was forecast on the day before. A sound model is breached about as often as its level "
+        "says, and not in clusters.",
+    )
+
+
+def _line(base: alt.Chart, field: str, name: str, width: float) -> alt.Chart:
+    return (
+        base.transform_calculate(series=f"'{name}'")
+        .mark_line(strokeWidth=width, strokeJoin="round")
+        .encode(y=alt.Y(f"{field}:Q", title="Daily log return (%)"), color=series(_COLOURS))
+    )
+
+
+def _breaches(risk: pl.DataFrame) -> alt.Chart:
+    rows = risk.filter("breach").select(
+        "date", "place", "ret", "var", "es", series=pl.col("side").str.to_titlecase() + " breach"
+    )
+    return (
+        over_time(rows)
+        .transform_filter("datum.place == level")
+        .mark_point(filled=True, size=70, opacity=1, clip=False)
+        .encode(
+            y="ret:Q",
+            color=series(_COLOURS),
+            shape=alt.Shape("series:N", scale=alt.Scale(domain=list(_COLOURS), range=_SHAPES)),
+            tooltip=[
+                alt.Tooltip("date:N", title="Date"),
+                alt.Tooltip("ret:Q", title="Return (%)", format=".3f"),
+                alt.Tooltip("var:Q", title="VaR (%)", format=".3f"),
+                alt.Tooltip("es:Q", title="Expected shortfall (%)", format=".3f"),
+            ],
+        )
+    )
+
+
+def _title(risk: pl.DataFrame, model: str | None, level: float) -> str:
+    days = risk.filter(side="long")["breach"].count()
+    long, short = (risk.filter(side=side)["breach"].sum() for side in _SIDES)
+    return (
+        f"{formats.level(level)} VaR of {model}: {long} long and {short} short breaches in "
+        f"{formats.count(days, 'day')}, {formats.number(level * days, 1)} expected of each"
+    )

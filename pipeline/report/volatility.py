@@ -1,0 +1,55 @@
+"""Realized volatility over time, with a model's forecast of it."""
+
+import altair as alt
+import polars as pl
+
+from . import formats
+from .charts import (
+    BLUE,
+    GREY,
+    Drawing,
+    NothingToDrawError,
+    break_at_gaps,
+    day_tooltips,
+    over_time,
+    series,
+    zoom,
+)
+from .instrument import Instrument
+
+_MEANINGS = {
+    "rv_scaled": "scaled up for the overnight gap",
+    "rv_overnight": "with the overnight gap included",
+    "rv": "from open to close",
+}
+_FEW_DAYS = 60
+
+
+def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
+    grid = formats.interval(instrument.minutes)
+    complete = instrument.days.filter(status="ok")
+    forecasts = instrument.forecasts.filter(pl.col("model").eq_missing(model))
+    measure = "rv_scaled" if instrument.overnight == "scaled" else "rv_overnight"
+    if forecasts.is_empty() and complete[measure].count() < _FEW_DAYS:
+        measure = "rv"  # known from the first day on, and there is no forecast that it must match
+    if forecasts.is_empty() and not complete[measure].count():
+        raise NothingToDrawError(f"No complete day (status ok) has a realized variance on the {grid} grid.")
+
+    days = instrument.days.select("date", realized=pl.when(status="ok").then(pl.col(measure).sqrt())).join(
+        forecasts.select("date", forecast=pl.col("variance").sqrt()), on="date", how="full", coalesce=True
+    )
+    base = over_time(break_at_gaps(days.sort("date")))
+    colours = {"Realized": GREY} | ({} if forecasts.is_empty() else {"Forecast the day before": BLUE})
+    lines = [
+        base.transform_calculate(series=f"'{name}'")
+        .mark_line(strokeWidth=width, strokeJoin="round", point=len(days) < _FEW_DAYS)
+        .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
+        for name, field, width in zip(colours, ("realized", "forecast"), (1, 1.4), strict=False)
+    ]
+    tooltips = day_tooltips(base, {"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"})
+    title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
+    return Drawing(
+        [alt.layer(lines[0].add_params(zoom()), *lines[1:], tooltips).properties(title=title, height=280)],
+        f"The square root of realized variance on the {grid} grid, {_MEANINGS[measure]}. "
+        "Only complete days (status ok) are shown.",
+    )

@@ -1,0 +1,127 @@
+import re
+from collections import defaultdict
+from datetime import date
+
+import duckdb
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from volhouse.pipeline.report.pages import write_report
+
+VIEWS = {
+    "instruments": "first_date DATE, last_date DATE, minutes INT, overnight TEXT, stale_from DATE",
+    "daily": "date DATE, status TEXT",
+    "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
+    "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
+    "recommended BOOL",
+    "model_status": "model TEXT, as_of DATE, reason TEXT",
+    "forecasts": "model TEXT, date DATE, as_of DATE, variance DOUBLE, sigma DOUBLE",
+    "standardized_returns": "model TEXT, date DATE, ex_ante DOUBLE, ex_post DOUBLE",
+    "var_forecasts": "model TEXT, date DATE, as_of DATE, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE, "
+    "ret DOUBLE, breach BOOL",
+    "backtests": "model TEXT, side TEXT, level DOUBLE, days INT, breaches INT, rate DOUBLE, kupiec_p DOUBLE, "
+    "independence_p DOUBLE, conditional_p DOUBLE",
+}
+
+
+class Views:
+    """The views that the report reads, in memory, with numbers that are easy to check.
+
+    Days are the weekdays from 2024-01-01. `rv` is 1, `rv_overnight` 2.25 and `rv_scaled` 4. The n-th model
+    forecasts a normal return with a standard deviation of n. Returns alternate between −0.5 and 0.5,
+    but day 10 loses 3 and day 20 gains 2, counting from 0.
+    """
+
+    def __init__(self):
+        self.db = duckdb.connect(config={"threads": 1})
+        for view, columns in VIEWS.items():
+            self.db.execute(f"CREATE TABLE {view} (symbol TEXT, {columns})")
+
+    def __call__(self, sql, params=None):
+        result = self.db.sql(sql, params=params)
+        return None if result is None else pl.from_arrow(result.to_arrow_table())
+
+    def add(self, symbol, days=100, models=("arfimax-skst", "riskmetrics"), levels=(0.05, 0.01), reason=None):
+        calendar = pl.Series(np.busday_offset(date(2024, 1, 1), np.arange(days + 1)))
+        returns = [{10: -3.0, 20: 2.0}.get(day, day % 2 - 0.5) for day in range(1, days)]
+        ahead = pl.DataFrame(
+            {"date": calendar[1:], "as_of": calendar[:-1], "ret": pl.Series([*returns, None], dtype=float)}
+        )
+        daily = pl.DataFrame({"date": calendar[:-1]})
+        first, last = calendar[0], calendar[-2]
+        rows = defaultdict(list)
+        rows["instruments"] = [dict(first_date=first, last_date=last, minutes=5, overnight="scaled")]
+        rows["daily"] = [daily.with_columns(status=pl.lit("ok"))]
+        rows["realized_variance"] = [daily.with_columns(minutes=5, rv=1, rv_overnight=2.25, rv_scaled=4)]
+        rows["signature"] = [
+            dict(
+                minutes=m, mean_rv=rv, autocovariance_bias=1 - rv, bias_se=0.1, days=days, recommended=m == 5
+            )
+            for m, rv in [(1 / 60, 3.0), (1.0, 1.5), (5.0, 1.0)]
+        ]
+        for sigma, model in enumerate(models, start=1):
+            rows["model_status"].append(dict(model=model, as_of=last, reason=reason))
+            if reason is None:
+                for view, part in self.forecast(ahead.with_columns(model=pl.lit(model)), sigma, levels):
+                    rows[view].append(part)
+        for view, parts in rows.items():
+            self.db.register("part", pl.concat(map(pl.DataFrame, parts), how="vertical_relaxed").to_arrow())
+            self.db.execute(f"INSERT INTO {view} BY NAME SELECT ? AS symbol, * FROM part", [symbol])
+        return self
+
+    @staticmethod
+    def forecast(ahead, sigma, levels):
+        ret = pl.col("ret")
+        yield "forecasts", ahead.drop("ret").with_columns(variance=sigma**2, sigma=sigma)
+        yield "standardized_returns", ahead.select("model", "date", ex_ante=ret / sigma, ex_post=ret / 2)
+        for level in levels:
+            quantile = stats.norm.isf(level)
+            for side, sign in [("long", -1), ("short", 1)]:
+                risk = ahead.with_columns(
+                    side=pl.lit(side),
+                    level=level,
+                    var=sign * sigma * quantile,
+                    es=sign * sigma * stats.norm.pdf(quantile) / level,
+                    breach=sign * ret > sigma * quantile,
+                )
+                yield "var_forecasts", risk
+                breach = pl.col("breach")
+                backtest = risk.group_by("model", "side", "level").agg(
+                    days=breach.count(), breaches=breach.sum(), rate=breach.mean()
+                )
+                p_values = dict(kupiec_p=0.5 + 0.49 * sign, independence_p=None, conditional_p=0.0004)
+                yield "backtests", backtest.with_columns(**p_values)
+
+
+@pytest.fixture
+def views():
+    return Views()
+
+
+@pytest.fixture(scope="session")
+def report(tmp_path_factory):
+    """The index of a report on ordinary and awkward instruments."""
+    views = Views().add("SPY").add("EUR/USD", models=["solo"], levels=[0.1, 0.02])
+    views.add("<b>\"'</script>{{1}}", models=["<i>'\"m"], levels=[0.01])
+    views.add("NEW", days=1, reason="only 1 of the 250 days needed").add("SECOND-DAY", days=1, models=["m"])
+    views.add("FLAT", reason="its prices never change").add("NO-MODELS", models=[]).add("STALE")
+    views("UPDATE signature SET mean_rv = 0 WHERE symbol = 'FLAT'")
+    views("UPDATE realized_variance SET rv = 0, rv_overnight = 0, rv_scaled = NULL WHERE symbol = 'FLAT'")
+    views("UPDATE model_status SET reason = 'the fit failed', as_of = as_of + 3 WHERE symbol = 'STALE'")
+    views.add("BEHIND", models=["m"])(
+        "UPDATE instruments SET stale_from = '2024-05-02' WHERE symbol = 'BEHIND'"
+    )
+    return write_report(views, tmp_path_factory.mktemp("report"))
+
+
+@pytest.fixture(scope="session")
+def table_rows():
+    """The text of each table row on a page, cells joined by spaces."""
+
+    def read(path):
+        rows = re.findall(r"<tr.*?</tr>", path.read_text(encoding="utf-8"), re.DOTALL)
+        return [" ".join(re.sub(r"<[^>]*>", " ", row).split()) for row in rows]
+
+    return read

@@ -1,0 +1,105 @@
+import io
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import polars as pl
+import pytest
+
+from volhouse.pipeline.errors import SettingsError, VolhouseError
+from volhouse.pipeline.report.densities import draw_densities
+from volhouse.pipeline.report.export import save_plot
+from volhouse.pipeline.report.instrument import list_instruments
+from volhouse.pipeline.report.kinds import KINDS
+from volhouse.pipeline.report.volatility import draw_volatility
+
+
+def plotted(draw, views, column, model="riskmetrics"):
+    """The data of a figure's first panel that hold `column`."""
+    datasets = draw(list_instruments(views)[0], model).panels[0].to_dict()["datasets"].values()
+    frames = (pl.read_csv(io.StringIO(text), infer_schema_length=None) for text in datasets)
+    return next(frame for frame in frames if column in frame.columns)
+
+
+def svg_text(path):
+    return " ".join(ElementTree.parse(path).getroot().itertext())
+
+
+@pytest.mark.parametrize(("overnight", "volatility"), [("scaled", 2.0), ("included", 1.5)])
+def test_volatility_is_the_root_of_the_variance_that_the_models_forecast(views, overnight, volatility):
+    views.add("A")("UPDATE instruments SET overnight = ?", [overnight])
+    days = plotted(draw_volatility, views, "realized")
+    assert days["realized"].to_list() == [volatility] * 100 + [None]
+    assert days["forecast"].to_list() == [None] + [2.0] * 100
+
+
+def test_thin_days_and_long_gaps_break_the_volatility_line(views):
+    views.add("A", models=[])("UPDATE daily SET status = 'thin' WHERE date = '2024-01-03'")
+    views("DELETE FROM daily WHERE month(date) = 3")
+    days = plotted(draw_volatility, views, "realized", model=None)
+    assert days.filter(pl.col("realized").is_null())["date"].to_list() == ["2024-01-03", "2024-03-01"]
+
+
+def test_the_density_has_unit_area_and_the_mean_of_the_returns(views):
+    curve = plotted(draw_densities, views.add("A"), "observed")
+    # Days 1 to 99: fifty gains and forty-seven losses of 0.5, −3 and 2, over a forecast volatility of 2.
+    mean = (1.5 - 3 + 2) / 99 / 2
+    assert np.trapezoid(curve["observed"], curve["z"]) == pytest.approx(1, abs=1e-3)
+    assert np.trapezoid(curve["z"] * curve["observed"], curve["z"]) == pytest.approx(mean, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_is_saved_as_svg_with_the_symbol_as_text(views, tmp_path, kind):
+    save_plot(views.add("<b>&'x"), kind, "<b>&'x", tmp_path / "new" / "plot.svg")
+    assert "<b>&'x" in svg_text(tmp_path / "new" / "plot.svg")
+
+
+@pytest.mark.parametrize(
+    ("kind", "model", "text"),
+    [
+        ("var", None, "1% VaR of arfimax-skst: 1 long and 0 short breaches in 99 days, 0.99 expected"),
+        ("var", "riskmetrics", "1% VaR of riskmetrics: 0 long and 0 short breaches"),
+        ("signature", None, "Recommended: 5 min"),
+    ],
+)
+def test_a_saved_plot_states_its_finding(views, tmp_path, kind, model, text):
+    save_plot(views.add("A"), kind, "A", tmp_path / "plot.svg", model)
+    assert text in svg_text(tmp_path / "plot.svg")
+
+
+def test_the_suffix_chooses_png_in_any_case(views, tmp_path):
+    save_plot(views.add("A"), "volatility", "A", tmp_path / "plot.PNG")
+    assert (tmp_path / "plot.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("kind", "symbol", "name", "model", "choices"),
+    [
+        ("pie", "A", "p.png", None, "var, volatility, densities, signature"),
+        ("var", "B", "p.png", None, "A"),
+        ("var", "A", "p.jpg", None, ".png, .svg"),
+        ("var", "A", "p.png", "garch", "arfimax-skst, riskmetrics"),
+    ],
+)
+def test_a_wrong_argument_is_refused_with_the_choices(views, tmp_path, kind, symbol, name, model, choices):
+    with pytest.raises(SettingsError, match=f"Choose from: {choices}"):
+        save_plot(views.add("A"), kind, symbol, tmp_path / name, model)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_plot_without_data_gives_the_reason(views, tmp_path):
+    with pytest.raises(VolhouseError, match="Too few days"):
+        save_plot(views.add("A", reason="too few days"), "var", "A", tmp_path / "p.png")
+
+
+def test_a_path_that_cannot_be_written_is_a_plain_error(views, tmp_path):
+    (tmp_path / "p.svg").mkdir()
+    with pytest.raises(VolhouseError, match="cannot be written"):
+        save_plot(views.add("A"), "signature", "A", tmp_path / "p.svg")
+    assert [path.name for path in tmp_path.iterdir()] == ["p.svg"]
+
+
+def test_listing_the_kinds_loads_no_chart_library():
+    code = "import sys, volhouse.pipeline.report.kinds; sys.exit('altair' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

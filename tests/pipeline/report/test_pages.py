@@ -1,0 +1,95 @@
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from volhouse.pipeline.errors import SettingsError
+from volhouse.pipeline.report import formats
+from volhouse.pipeline.report.files import page_name
+from volhouse.pipeline.report.pages import write_report
+
+
+def page(report, symbol):
+    return report.parent / "instruments" / page_name(symbol)
+
+
+def test_overview_gives_tomorrows_var_and_its_backtest(report, table_rows):
+    # The normal's 1% quantile is 2.326 and its tail mean 2.665; one loss in 99 days is beyond them.
+    assert (
+        "SPY 2024-05-17 2024-05-20 arfimax-skst 1% −2.33 −2.67 +2.33 +2.67 99 1.01% ✕ 0.010 0.00% 0.990"
+        in table_rows(report)
+    )
+
+
+def test_overview_takes_the_level_nearest_to_one_percent(report, table_rows):
+    assert any(row.startswith("EUR/USD 2024-05-17 2024-05-20 solo 2% −2.05") for row in table_rows(report))
+
+
+def test_an_older_forecast_is_never_shown_as_tomorrows(report, table_rows):
+    assert "STALE 2024-05-17 No forecast. The fit failed." in table_rows(report)
+    assert not any("−2.33" in row for row in table_rows(page(report, "STALE")))
+
+
+def test_forecasts_that_lag_the_data_are_withheld_until_a_refresh(report, table_rows):
+    row = next(row for row in table_rows(report) if row.startswith("BEHIND"))
+    assert "changed from 2024-05-02" in row and "volhouse refresh" in row and "−2.33" not in row
+    assert not any("−2.33" in row for row in table_rows(page(report, "BEHIND")))
+
+
+def test_instrument_page_has_every_model_and_level(report, table_rows):
+    rows = table_rows(page(report, "SPY"))
+    assert "5% −1.64 −2.06 +1.64 +2.06" in rows
+    assert "riskmetrics 2.00 −4.65 −5.33 +4.65 +5.33" in rows
+    assert "arfimax-skst 5% 99 5.0 1 1.01% ✕ 0.010 – ✕ &lt;0.001 1 1.01% 0.990 – ✕ &lt;0.001" in rows
+
+
+@pytest.mark.parametrize(
+    ("symbol", "sentence"),
+    [
+        ("NEW", "No forecast from arfimax-skst, riskmetrics. Only 1 of the 250 days needed."),
+        ("FLAT", "Its prices never change."),
+        ("FLAT", "Prices never move within a day"),
+        ("NO-MODELS", "No forecast has been made yet."),
+        ("SECOND-DAY", "There is nothing to test until"),
+    ],
+)
+def test_a_page_says_why_something_is_missing(report, symbol, sentence):
+    assert sentence in page(report, symbol).read_text(encoding="utf-8")
+
+
+def test_a_rewrite_removes_its_own_stale_pages_and_nothing_else(views, tmp_path):
+    steps = []
+    write_report(
+        views.add("A", models=[]).add("B", models=[]), tmp_path, lambda *step: steps.append(step[1:])
+    )
+    (tmp_path / "instruments" / "notes.html").write_text("mine")
+    views("DELETE FROM instruments")
+    index = write_report(views, tmp_path)
+    assert steps == [(1, 2), (2, 2)]
+    assert [path.name for path in (tmp_path / "instruments").iterdir()] == ["notes.html"]
+    assert "holds no prices yet" in index.read_text(encoding="utf-8")
+
+
+def test_someone_elses_index_is_not_overwritten(views, tmp_path):
+    (tmp_path / "index.html").write_text("mine")
+    with pytest.raises(SettingsError, match="not part of a volhouse report"):
+        write_report(views, tmp_path)
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
+@given(st.sets(st.text(min_size=1), max_size=10))
+def test_page_names_are_safe_and_distinct_even_where_case_is_ignored(symbols):
+    symbols |= {"EUR/USD", "EUR-USD", "EUR_USD", "eur-usd", "..", "NUL", "SPY", "SPY\n", "X" * 300, "X" * 301}
+    names = {page_name(symbol).lower() for symbol in symbols}
+    assert len(names) == len(symbols)
+    assert all(re.fullmatch(r"[a-z0-9][a-z0-9_~-]{0,60}\.html", name) for name in names)
+    assert "nul.html" not in names
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(-2.326, "−2.33"), (0.00314, "+0.0031"), (1234.5, "+1,234.50"), (None, "–"), (float("nan"), "–")],
+)
+def test_a_small_var_keeps_two_digits(value, text):
+    assert formats.signed(value) == text
