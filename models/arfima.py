@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numpy.fft import irfft, rfft
 from scipy.special import digamma
 
 from .interfaces import Floats
@@ -119,7 +119,7 @@ class _Noise:
     """
 
     def __init__(self, d: float, length: int) -> None:
-        self._length, self._padded = length, next_fast_len(2 * length - 1, real=True)
+        self._length, self._padded = length, _fft_length(2 * length - 1)
         table = np.empty((6, length))
         first = math.sqrt(math.gamma(1 - 2 * d)) / math.gamma(1 - d)
         _tabulate(d, first, float(digamma(1 - d) - digamma(1 - 2 * d)), table)
@@ -143,10 +143,15 @@ class _Noise:
         return by_d, by_theta
 
     def _spectra(self, rows: Floats) -> np.ndarray:
-        return np.asarray(rfft(rows, self._padded))
+        return rfft(rows, self._padded)
 
     def _series(self, spectra: np.ndarray) -> Floats:
-        return np.asarray(irfft(spectra, self._padded))[..., : self._length] * self._gain
+        return irfft(spectra, self._padded)[..., : self._length] * self._gain
+
+
+def _fft_length(least: int) -> int:
+    """A length with at most one odd factor, which transforms faster than the shortest smooth one."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5))
 
 
 @kernel

@@ -32,7 +32,7 @@ class Part:
 class Mean(Part, ABC):
     @abstractmethod
     def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
-        """The n residuals, the mean of the next day, and the residuals' derivatives (parameter, day)."""
+        """The last n days' residuals, the next day's mean, and the residuals' slopes (parameter, day)."""
 
 
 class Variance(Part, ABC):
@@ -97,6 +97,10 @@ class History:
                 "returns and realized need one element per day each, "
                 f"but their shapes are {self.returns.shape} and {self.realized.shape}"
             )
+
+    def is_mostly_flat(self) -> bool:
+        """Whether over half of the returns are zero. A fit would peak on them and understate risk."""
+        return 2 * int(np.count_nonzero(self.returns)) < len(self.returns)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ class ZeroMean(Mean):
 
 
 class Autoregression(Mean):
-    """yₜ − μ = Σ φᵢ (yₜ₋ᵢ − μ) + εₜ, with y at μ before the sample, so that every day counts."""
+    """yₜ − μ = Σ φᵢ (yₜ₋ᵢ − μ) + εₜ, given the first `order` days, which have no residual."""
 
     def __init__(self, order: int) -> None:
         self.names = ("mu", *(f"ar{lag}" for lag in range(1, order + 1)))
@@ -28,23 +28,26 @@ class Autoregression(Mean):
         return np.concatenate((x[:1] * scale, x[1:]))
 
     def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
-        residuals, derivatives = np.empty(len(y)), np.zeros((len(x), len(y)))
+        days = len(y) - (len(x) - 1)
+        if days < 1:
+            raise ValueError(f"{len(y)} days are too few for {len(x) - 1} lags")
+        residuals, derivatives = np.empty(days), np.empty((len(x), days))
         return residuals, _autoregress(x, y, residuals, derivatives), derivatives
 
 
 @kernel
 def _autoregress(x: Floats, y: Floats, residuals: Floats, derivatives: Floats) -> float:
-    n, mu = len(y), x[0]
-    for t in range(n):
-        residuals[t] = y[t] - mu
-        derivatives[0, t] = -1.0
-    forecast = mu
-    for lag in range(1, min(len(x), n + 1)):
-        phi = x[lag]
-        later, by_mu, by_phi = residuals[lag:], derivatives[0, lag:], derivatives[lag, lag:]
-        for t in range(n - lag):
-            later[t] -= phi * (y[t] - mu)
-            by_mu[t] += phi
-            by_phi[t] = mu - y[t]
-        forecast += phi * (y[n - lag] - mu)
+    order, mu = len(x) - 1, x[0]
+    forecast, by_mu, current = mu, -1.0, y[order:]
+    for t in range(len(residuals)):
+        residuals[t] = current[t] - mu
+    for lag in range(1, order + 1):
+        phi, lagged = x[lag], y[order - lag :]
+        for t in range(len(residuals)):
+            residuals[t] -= phi * (lagged[t] - mu)
+            derivatives[lag, t] = mu - lagged[t]
+        forecast += phi * (y[len(y) - lag] - mu)
+        by_mu += phi
+    for t in range(len(residuals)):
+        derivatives[0, t] = by_mu
     return forecast

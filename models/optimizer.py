@@ -14,8 +14,10 @@ from .kernel import kernel
 _CONVERGED = 1e-9  # the most that one more step may promise
 _ROUNDING = 1e-6  # a gain that rounding may hide, and by which a fresh search must win
 _CREEP = 1e-5  # a shortened step that gains less has met a kink
+_SETTLED = 1e-3  # if the smooth coordinates gain more, the kinked ones get another turn
 _FAR = 1.0  # after a larger gain, the curvature is measured anew
 
+_MAX_ROUNDS = 10
 _MAX_STEPS = 300
 _MAX_SHORTENINGS = 12
 
@@ -78,13 +80,18 @@ def _search(evaluate: Callable[[Floats], P], start: Floats, lower: Floats, upper
     point = evaluate(np.minimum(np.maximum(start, lower), upper))
     if not math.isfinite(point.loglik):
         return Optimum(point, False)
-    optimum = _climb(evaluate, point, lower, upper, mind_kinks=True)
-    if optimum.converged:
-        return optimum
-    # No gradient vanishes on a kink. Hold the coordinates that have them, and finish the others.
-    point, held = optimum.point, optimum.point.kinked()
-    lower, upper = (np.concatenate((point.x[:held], bound[held:])) for bound in (lower, upper))
-    return _climb(evaluate, point, lower, upper, mind_kinks=False)
+    for _ in range(_MAX_ROUNDS):
+        stalled = _climb(evaluate, point, lower, upper, mind_kinks=True)
+        if stalled.converged:
+            return stalled
+        # No gradient vanishes on a kink. Hold the coordinates that have them, and finish the others.
+        point, held = stalled.point, stalled.point.kinked()
+        low, high = (np.concatenate((point.x[:held], bound[held:])) for bound in (lower, upper))
+        finished = _climb(evaluate, point, low, high, mind_kinks=False)
+        if not (held and finished.converged) or finished.point.loglik - point.loglik < _SETTLED:
+            return finished
+        point = finished.point
+    return Optimum(point, False)
 
 
 def _climb(

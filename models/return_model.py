@@ -57,6 +57,9 @@ class ReturnModel:
         if not self.param_names:
             return self.filter(window, np.empty(0))
         y, scale = _scaled(window.returns)
+        if window.is_mostly_flat():
+            point = self.evaluate(y, self._starts[0])
+            return self._result(point, self.from_search(point.x, scale), scale, False)
         warm = None if start is None else self.to_search(start, scale)
         optimum = maximize(
             partial(self.evaluate, y), self._lower, self._upper, cold=self._starts, warm=warm, restart=restart
@@ -77,7 +80,7 @@ class ReturnModel:
         precision = np.exp(-log_sigma[:-1])
         z = residuals * precision
         density, by_z, by_shape = self.distribution.score(x[of_distribution], z)
-        scores, gradient = np.empty((len(x), len(y))), np.empty(len(x))
+        scores, gradient = np.empty((len(x), len(z))), np.empty(len(x))
         loglik = _chain(
             z, precision, d_residuals, log_sigma, d_log_sigma, density, by_z, by_shape, scores, gradient
         )

@@ -119,7 +119,7 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
     days, params = len(window.returns), len(model.param_names)
     if usable < schedule.min_history:
         return f"has {usable} usable {'day' if usable == 1 else 'days'}, needs {schedule.min_history}"
-    if days <= params:
+    if days < 2 * params:
         return f"has a window of {days} days, too few for {params} parameters"
     low, high = window.returns.min(), window.returns.max()
     if high - low <= 1e-9 * abs(high):
@@ -136,7 +136,8 @@ def _forecast(model: Model, window: History, held: State | None, schedule: Sched
         if fit.converged and _is_finite(fit):
             return _Forecast(fit, True, days, State(count + 1, True, fit.params))
     if held is None:
-        return "has no fit that has converged yet"
+        cause = ": its price is unchanged on most days" if window.is_mostly_flat() else ""
+        return f"has no fit that has converged yet{cause}"
     fit = model.filter(window, held.params)
     if not _is_finite(fit):
         return "has no finite forecast: its latest returns or variances are too extreme for the model"
