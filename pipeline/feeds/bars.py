@@ -1,0 +1,62 @@
+"""The length of a file's bars, from the gaps between one symbol's times."""
+
+import polars as pl
+
+from ..settings.feed import DAY, SECOND, UNITS
+from .faults import ContentError
+
+_SETTING = 'bar = "1m", or the true length,'
+
+
+def count_gaps(rows: pl.DataFrame) -> pl.DataFrame:
+    """How often each `gap` parts neighbouring times of each `symbol`, whatever the order of the rows."""
+    if (rows["symbol"] == rows["symbol"].first()).all():
+        gaps = rows.select("symbol", gap=pl.col("time").sort().diff())
+    else:
+        same = pl.col("symbol") == pl.col("symbol").shift()
+        gaps = rows.select("symbol", "time").sort("symbol", "time")
+        gaps = gaps.select("symbol", gap=pl.when(same).then(pl.col("time").diff()))
+    return gaps.filter(pl.col("gap") > 0).group_by("symbol", "gap").len("count")
+
+
+def detect_length(gaps: pl.DataFrame) -> int | None:
+    """The shortest of the common gaps, provided that it recurs and nearly all others are multiples of it."""
+    counts: dict[int, int] = dict(gaps.group_by("gap").agg(pl.col("count").sum()).iter_rows())
+    most = max(counts.values(), default=0)
+    length = min((gap for gap, count in counts.items() if count >= max(2, most / 2)), default=None)
+    if length is None or (length % SECOND and SECOND % length):
+        return None
+    if length >= DAY - UNITS["h"]:
+        raise ContentError("its bars are a day or more apart", remedy="Deliver intraday prices")
+    # A night need not be a whole number of bars.
+    near = {gap: count for gap, count in counts.items() if gap <= max(length, 6 * UNITS["h"])}
+    odd = sum(count for gap, count in near.items() if gap % length)
+    return length if odd <= 0.01 * sum(near.values()) else None
+
+
+def unknown_length() -> ContentError:
+    return ContentError(
+        "its times are too few or too uneven to tell the length of its bars", setting=_SETTING
+    )
+
+
+def check_length(gaps: pl.DataFrame, length: int, told: bool) -> None:
+    """Refuse a symbol whose bars overlap, or are plainly longer than the detected length."""
+    gap, count = pl.col("gap"), pl.col("count")
+    symbols = gaps.group_by("symbol").agg(
+        total=count.sum(),
+        shorter=count.filter(gap < length).sum(),
+        usual=gap.get(count.arg_max()),
+        most=count.max(),
+    )
+    for symbol, total, shorter, usual, most in symbols.sort("symbol").iter_rows():
+        coarser = not told and total >= 20 and usual > length and most > 0.8 * total
+        if coarser or shorter > total / 2:
+            raise ContentError(
+                f'its bars are taken to last {_spelled(length)}, but those of "{symbol}" are {_spelled(usual)} apart',
+                remedy="Set the feed's bar to the true length, with a file and a feed for each length",
+            )
+
+
+def _spelled(length: int) -> str:
+    return next(f"{length // size}{unit}" for unit, size in UNITS.items() if length % size == 0)

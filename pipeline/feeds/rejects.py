@@ -1,0 +1,62 @@
+"""Count the rows of a file that reach no batch, and refuse the file when they are too many."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from .batch import Dropped
+from .faults import ContentError
+
+FEW = 3  # unreadable rows that even a short file may have, such as a footer
+_EXAMPLES = 3
+
+WRONG_FIELDS = "wrong number of fields"
+BAD_TIME = "unreadable time"
+BAD_PRICE = "unreadable price"
+NO_SYMBOL = "no symbol"
+SKIPPED_HOUR = "time skipped by a clock change"
+REPEATED_HOUR = "time repeated by a clock change"
+
+#: The reasons that count against a file, each with the settings that may be at fault.
+_SUSPECTS = {
+    WRONG_FIELDS: "separator",
+    BAD_TIME: "columns, date_order or time_unit",
+    BAD_PRICE: "columns or decimal",
+    NO_SYMBOL: "symbol",
+}
+
+
+class Rejects:
+    def __init__(self, max_share: float) -> None:
+        self.kept = 0
+        self._max_share = max_share
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, list[str]] = {}
+
+    def add(self, reason: str, lines: Sequence[int], quote: Callable[[int], str]) -> None:
+        if lines:
+            self._counts[reason] += len(lines)
+            examples = self._examples.setdefault(reason, [])
+            examples += map(quote, lines[: _EXAMPLES - len(examples)])
+
+    def check(self, finished: bool) -> None:
+        """Refuse above the allowed share. Before the file's end, only where there is little hope."""
+        bad = sum(self._counts[reason] for reason in _SUSPECTS)
+        total = self.kept + self._counts.total()
+        hopeless = bad > 0 and 2 * bad >= total
+        if finished:
+            refused = hopeless or (bad > self._max_share * total and (bad > FEW or not self._max_share))
+        else:
+            refused = hopeless and bad > 10_000
+        if refused:
+            reason = max(_SUSPECTS, key=self._counts.__getitem__)
+            raise ContentError(
+                f"{bad:,} of its {'' if finished else 'first '}{total:,} rows cannot be read, "
+                f"mostly for this reason: {reason} ({self._examples[reason][0]})",
+                remedy=f"Mend those rows, or set the feed's {_SUSPECTS[reason]} in volhouse.toml"
+                + ("" if hopeless else ", or raise its max_unreadable to drop them"),
+            )
+
+    def dropped(self) -> list[Dropped]:
+        return [
+            Dropped(reason, count, tuple(self._examples[reason])) for reason, count in self._counts.items()
+        ]
