@@ -1,0 +1,138 @@
+"""Find and read `volhouse.toml`, and say what is wrong with it."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..errors import SettingsError
+from .schema import Settings
+
+FILE_NAME = "volhouse.toml"
+
+
+def find_root(start: Path) -> Path:
+    start = start.resolve()
+    if not start.exists():
+        raise SettingsError(f"{start} does not exist. To start a project there, run: volhouse init {start}")
+    for folder in (start, *start.parents):
+        if (folder / FILE_NAME).is_file():
+            return folder
+    raise SettingsError(
+        f"There is no {FILE_NAME} in {start} or above it.\n"
+        "Name the project with --project DIR, or start one with: volhouse init"
+    )
+
+
+def load_settings(path: Path) -> Settings:
+    text = read_text(path)
+    try:
+        return Settings.model_validate(parse_toml(path, text))
+    except ValidationError as invalid:
+        errors = invalid.errors()
+        # A list whose items are wrong is also reported as too short, which only distracts.
+        errors = [error for error in errors if error["type"] != "too_short"] or errors
+        raise SettingsError("\n".join(_explain(path, text, error) for error in errors)) from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, in any encoding that Notepad saves."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        if "\\" in line:
+            remedy = "Write paths with forward slashes, or in 'single quotes'."
+        elif line.startswith("[instrument"):
+            remedy = 'Name each instrument once, and quote a symbol with signs in it: [instrument."EUR/USD"].'
+        else:
+            remedy = 'Text goes in straight double quotes, as in name = "spy", and each key stands once.'
+        raise SettingsError(f"{path} is not valid TOML: {error}: {line}\n{remedy}") from None
+
+
+def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
+    place = error["loc"]
+    key = next((part for part in reversed(place) if isinstance(part, str)), "")
+    if error["type"] == "extra_forbidden":
+        cause = f'unknown key "{key}". {_suggestion(place, error["input"])}'
+    elif error["type"] == "missing":
+        cause = f'"{key}" is missing. Add it'
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"]).rstrip(".")
+    elif place == ("feed",):
+        cause = "a feed's table has double brackets. Write [[feed]]"
+    elif error["type"] == "tuple_type":
+        cause = f"it takes a list. Write {key} = [{error['input']!r}]"
+    elif error["type"] == "model_type" and place[0] == "instrument":
+        cause = 'the table needs a symbol. Write [instrument.SPY], or [instrument."*"] for all'
+    else:
+        cause = f"{error['msg']}, not {error['input']!r}"
+    where = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
+    line = _line_of(text, place)
+    end = "" if cause.endswith("?") else "."
+    return f"{path}{f', line {line}' if line else ''}: {where + ': ' if where else ''}{cause}{end}"
+
+
+def _sections(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in _sections(argument)]
+
+
+def _keys(section: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
+
+
+def _suggestion(place: tuple[str | int, ...], value: Any) -> str:
+    section: type[BaseModel] = Settings
+    for part in place[:-1]:
+        section = next(iter(_sections(_keys(section).get(str(part)))), section)
+    key, known = str(place[-1]), list(_keys(section))
+    if nearest := difflib.get_close_matches(key.lower(), known, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    if place[0] == "instrument" and len(place) == 3 and isinstance(value, dict):
+        return f'Quote a symbol that has a dot: [instrument."{place[1]}.{key}"]'
+    for table, annotation in _keys(Settings).items():
+        if any(key in _keys(other) for other in _sections(annotation)):
+            return f"Move it to the {table} table"
+    return f"The keys here are: {', '.join(known)}"
+
+
+def _line_of(text: str, place: tuple[str | int, ...]) -> int | None:
+    """Follow the place's tables and keys down the text; tomllib keeps no positions."""
+    position = None
+    for index, part in enumerate(place):
+        if isinstance(part, int):
+            continue
+        pattern = rf"^[ \t]*(\[+[^\]\n]*?)?[\"']?(?<!\w){re.escape(part)}[\"']?[ \t]*[=\].]"
+        hits = [hit.start() for hit in re.compile(pattern, re.MULTILINE).finditer(text, position or 0)]
+        following = place[index + 1] if index + 1 < len(place) else None
+        if hits:
+            position = hits[following if isinstance(following, int) and following < len(hits) else 0]
+    return None if position is None else text.count("\n", 0, position) + 1

@@ -1,0 +1,125 @@
+"""The whole of `volhouse.toml`."""
+
+import datetime as dt
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ...models.registry import check_name
+from .feed import Feed
+from .instrument import Instrument
+from .section import Section, fingerprint
+
+
+def _distinct(values: tuple) -> tuple:
+    return tuple(dict.fromkeys(values))
+
+
+def _model_name(name: str) -> str:
+    check_name(name)
+    return name
+
+
+def _tail_probability(level: float) -> float:
+    if not 0 < level < 0.5:
+        raise ValueError(f"{level:g} is no tail probability between 0 and 0.5. Write 0.01 for a 99% VaR")
+    return level
+
+
+Minutes = Annotated[int, Field(ge=1, le=1440, strict=True)]
+
+
+class Clean(Section):
+    outliers: bool = True
+
+
+class Measures(Section):
+    minutes: Annotated[tuple[Minutes, ...], Field(min_length=1), AfterValidator(_distinct)] = (5, 15)
+    interpolation: Literal["linear", "previous"] = "linear"
+    edge_minutes: float = Field(default=30, ge=0, le=1440)
+    late_hours: float = Field(default=6, ge=0, le=24 * 365)
+
+
+class Forecast(Section):
+    models: Annotated[tuple[Annotated[str, AfterValidator(_model_name)], ...], AfterValidator(_distinct)] = (
+        "arfimax-skst",
+        "arfimax-normal",
+        "aparch-skst",
+        "riskmetrics",
+    )
+    minutes: Minutes = 5
+    overnight: Literal["scaled", "included"] = "scaled"
+    ar: int = Field(default=3, ge=0, le=22)
+    window: int = Field(default=1000, ge=20)
+    min_history: int = Field(default=250, ge=20)
+    refit_every: int = Field(default=1, ge=1)
+    start: dt.date | None = None
+    levels: Annotated[
+        tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
+        Field(min_length=1),
+        AfterValidator(_distinct),
+    ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
+
+    @model_validator(mode="after")
+    def _window_holds_the_history(self) -> Self:
+        if self.min_history > self.window:
+            raise ValueError(
+                f"min_history ({self.min_history}) is above window ({self.window}). Lower min_history"
+            )
+        return self
+
+
+class Storage(Section):
+    grace_seconds: float = Field(default=120, ge=0)
+    lock_seconds: float = Field(default=600, ge=0)
+
+
+class Settings(Section):
+    feeds: tuple[Feed, ...] = Field(default=(), alias="feed")
+    instruments: dict[str, Instrument] = Field(default={}, alias="instrument")
+    clean: Clean = Clean()
+    measures: Measures = Measures()
+    forecast: Forecast = Forecast()
+    warehouse: Storage = Storage()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, count in Counter(feed.name for feed in self.feeds).items():
+            if count > 1:
+                raise ValueError(f'{count} feeds are called "{name}". Give each its own name')
+        if "minutes" in self.forecast.model_fields_set and self.forecast.minutes not in self.measures.minutes:
+            raise ValueError(
+                f"[forecast] minutes = {self.forecast.minutes} is not among [measures] minutes. Add it there"
+            )
+        return self
+
+    @cached_property
+    def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
+        names = [name for name in self.instruments if "*" in name or "?" in name]
+        names.sort(key=lambda name: -len(name.replace("*", "")))
+        return [
+            (re.compile(re.escape(name).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL), name)
+            for name in names
+        ]
+
+    def table_of(self, symbol: str) -> str | None:
+        """The name of the symbol's instrument table: its own, else the longest pattern that matches."""
+        if symbol in self.instruments:
+            return symbol
+        return next((name for pattern, name in self._patterns if pattern.fullmatch(symbol)), None)
+
+    @cached_property
+    def _measure_fingerprints(self) -> dict[str | None, str]:
+        shared = (self.clean.chosen(), self.measures.chosen())
+        return {name: fingerprint(table.chosen(), *shared) for name, table in self.instruments.items()}
+
+    def measure_fingerprint(self, symbol: str) -> str | None:
+        """Changes with any setting that the symbol's measures depend on; None without an instrument."""
+        return self._measure_fingerprints.get(self.table_of(symbol))
+
+    def model_fingerprint(self, model: str) -> str:
+        """Changes with any setting that the model's forecasts depend on."""
+        return fingerprint(model, self.forecast.chosen("models"))
