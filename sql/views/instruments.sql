@@ -1,0 +1,10 @@
+-- One row per symbol that has an instrument table and delivered rows.
+SELECT
+    symbol,     -- The instrument's symbol
+    first_date, -- Its first trading day with prices; null if it has none
+    last_date,  -- Its last trading day with prices; null if it has none
+    minutes,    -- The grid that its models use, in minutes
+    overnight,  -- How its models count the night: scaled (rv_scaled) or included (rv_overnight)
+    stale_from  -- The first trading day that changed since the last refresh; null when forecasts are up to date
+FROM {instruments}
+WHERE fingerprint IS NOT NULL
