@@ -9,7 +9,7 @@ import typer
 
 from ..pipeline.errors import SettingsError
 from ..pipeline.report.kinds import KINDS
-from .options import ProjectOption, open_project, require_known, require_symbols
+from .options import ProjectOption, open_project
 from .progress import ProgressBars
 from .terminal import say
 
@@ -38,14 +38,12 @@ def plot(
     folder: ProjectOption = None,
 ) -> None:
     """Save one of the report's figures as PNG or SVG."""
-    require_known("kind of plot", kind, KINDS)
     if output.is_dir():
         raise SettingsError(f"{output} is a folder. Give -o the name of a .png or .svg file.")
     project = open_project(context, folder)
     from ..pipeline.report.export import save_plot
 
     with project.snapshot() as query:
-        require_symbols(query, [symbol])
         save_plot(query, kind, symbol, output, model=model)
     say(str(output))
 

@@ -65,14 +65,15 @@ def source(frame: pl.DataFrame) -> alt.Chart:
 
 
 def zoom(name: str = "zoom") -> alt.Parameter:
-    """Drag to pan; Ctrl and the wheel, or a pinch, to zoom. The plain wheel still scrolls the page."""
+    """Drag to pan; Ctrl and the wheel, which a trackpad's pinch also sends, to zoom."""
     wheel = "wheel![event.ctrlKey || event.metaKey]"
     return alt.selection_interval(name=name, bind="scales", encodings=["x"], zoom=wheel)
 
 
-def series(colours: dict[str, str]) -> alt.Color:
+def series(colours: dict[str, str], **legend: Any) -> alt.Color:
     """The colour and legend of a field named `series`."""
-    return alt.Color("series:N", scale=alt.Scale(domain=list(colours), range=list(colours.values())))
+    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
+    return alt.Color("series:N", scale=scale, legend=alt.Legend(**legend))
 
 
 def break_at_gaps(days: pl.DataFrame) -> pl.DataFrame:
@@ -100,17 +101,9 @@ _DATE_LABEL = (
 )
 
 
-def day_tooltips(chart: alt.Chart, fields: dict[str, str]) -> alt.Chart:
-    """An unseen band for each day of an `over_time` chart, which shows `fields` (name → title)."""
-    texts = {f"{name}_text": f"isValid(datum.{name}) ? format(datum.{name}, '.3f') : '–'" for name in fields}
-    tooltips = [alt.Tooltip(f"{name}_text:N", title=title) for name, title in fields.items()]
-    return (
-        chart.transform_window(before="lag(day)", after="lead(day)")
-        .transform_calculate(
-            start="(+datum.day + +(datum.before || datum.day)) / 2",
-            end="(+datum.day + +(datum.after || datum.day)) / 2",
-            **texts,  # pyright: ignore[reportArgumentType]
-        )
-        .mark_rect(fill="transparent", clip=True)
-        .encode(x="start:T", x2="end:T", tooltip=[alt.Tooltip("date:N", title="Date"), *tooltips])
-    )
+def day_tooltip(fields: dict[str, str]) -> alt.Parameter:
+    """Asks report.js to show `fields` (name → title) of the first line's day nearest to the pointer.
+
+    A mark for each day would do the same, but doubles the time to draw twenty years.
+    """
+    return alt.param(name="day_tooltip", value=[list(field) for field in fields.items()])

@@ -72,19 +72,24 @@ def _panel(
         f"skewness {formats.number(float(stats.skew(values)))}, "
         f"kurtosis {formats.number(float(stats.kurtosis(values, fisher=False)))}"
     )
+    dashes = alt.ExprRef("datum.value == 'Standard normal' ? [4, 3] : []")
+    colour = series(_COLOURS, symbolType="stroke", symbolSize=300, symbolDash=dashes)
     return alt.layer(
         observed.mark_area(color=SKY, opacity=0.25).add_params(zoom(f"zoom_{column}")),
-        observed.mark_line().encode(color=series(_COLOURS)),
+        observed.mark_line().encode(color=colour),
         base.transform_calculate(series="'Standard normal'")
         .mark_line(strokeDash=[4, 3], strokeWidth=1.2)
-        .encode(y="normal:Q", color=series(_COLOURS)),
+        .encode(y="normal:Q", color=colour),
         base.mark_rule(stroke="transparent", strokeWidth=4).encode(tooltip=tooltip),
         source(tails)
-        .mark_tick(orient="vertical", size=14, thickness=1.5, yOffset=-7, opacity=0.9)
+        .mark_rule(strokeWidth=1.5, y2Offset=-14)
         .encode(
             x=x,
-            y=alt.datum(0),
-            color=series(_COLOURS),
+            y=alt.YDatum(0),
+            y2=alt.Y2Datum(0),
+            color=colour,
             tooltip=[alt.Tooltip("date:N", title="Date"), tooltip[0]],
         ),
-    ).properties(title=alt.Title(title.format(model=model), subtitle=moments), height=230)
+        title=alt.Title(title.format(model=model), subtitle=moments),
+        height=230,
+    )

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from .instrument import Instrument, Query, list_instruments
 from .kinds import FIGURES, Figure
 
 _PAGES, _ASSETS = "instruments", "assets"
-_TEMPLATES = files(__package__) / "templates"
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 @dataclass(frozen=True)
@@ -116,5 +115,5 @@ def _view(figure: Figure, instrument: Instrument, model: str | None) -> _View:
             drawing = figure.draw(instrument, model)
         except NothingToDrawError as reason:
             return _View(model, str(reason))
-        specs = [panel.properties(width="container").to_dict(validate=False) for panel in drawing.panels]
+        specs = [panel.to_dict(validate=False) for panel in drawing.panels]
     return _View(model, drawing.caption, specs)

@@ -18,10 +18,17 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
         raise NothingToDrawError("Prices never move within a day: realized variance is zero at any interval.")
 
     bias, error = pl.col("autocovariance_bias"), 2 * pl.col("bias_se")
+    log_minutes = pl.col("minutes").log()
+    place = (log_minutes - log_minutes.min()) / (log_minutes.max() - log_minutes.min())  # along the axis
     rows = rows.with_columns(
         pl.col("recommended").fill_null(False).cast(pl.Int8),
         seconds=(60 * pl.col("minutes")).round(3),
         interval=pl.Series([formats.interval(minutes) for minutes in rows["minutes"]]),
+        align=pl.when(place < 0.15)
+        .then(pl.lit("left"))
+        .when(place > 0.85)
+        .then(pl.lit("right"))
+        .otherwise(pl.lit("center")),
         low=bias - error,
         high=bias + error,
     )
@@ -33,20 +40,20 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
 
     bias_title = "Squared return less RV (%²)"
     band = base.mark_area(color=SKY, opacity=0.25).encode(y=alt.Y("low:Q", title=bias_title), y2="high:Q")
-    zero = base.mark_rule(color=MUTED).encode(x=alt.value(0), x2=alt.value("width"), y=alt.datum(0))
-    mean_panel = alt.layer(*_curve(base, "mean_rv", "Mean RV, open to close (%²)"))
-    bias_panel = alt.layer(band, zero, *_curve(base, "autocovariance_bias", bias_title))
+    zero = base.mark_rule(color=MUTED).encode(alt.XValue(0), alt.X2Value("width"), alt.YDatum(0))
+    means = _curve(base, "mean_rv", "Mean RV, open to close (%²)")
+    biases = _curve(base, "autocovariance_bias", bias_title)
     return Drawing(
         [
-            mean_panel.properties(title="Mean realized variance", height=230),
-            bias_panel.properties(title="Autocovariance bias, ± 2 standard errors", height=230),
+            alt.layer(*means, title="Mean realized variance", height=230),
+            alt.layer(band, zero, *biases, title="Autocovariance bias, ± 2 standard errors", height=230),
         ],
         _caption(instrument, rows),
     )
 
 
 def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
-    curve = base.encode(y=alt.Y(f"{field}:Q", title=title))
+    curve = base.encode(y=alt.Y(f"{field}:Q", title=title, scale=alt.Scale(padding=12, nice=False)))
     tooltip = [
         alt.Tooltip("interval:N", title="Interval"),
         alt.Tooltip("mean_rv:Q", title="Mean RV (%²)", format=".4~r"),
@@ -61,7 +68,9 @@ def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
         curve.mark_line(color=BLUE).add_params(zoom(f"zoom_{field}")),
         curve.mark_circle(color=BLUE, size=55, opacity=1).encode(tooltip=tooltip),
         chosen.mark_point(color=VERMILION, size=220, strokeWidth=2, opacity=1).encode(tooltip=tooltip),
-        chosen.mark_text(color=INK, dy=22, fontSize=12).encode(text="label:N"),
+        chosen.mark_text(color=INK, dy=22, fontSize=12, align=alt.ExprRef("datum.align")).encode(
+            text="label:N"
+        ),
     ]
 
 

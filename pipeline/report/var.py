@@ -14,7 +14,7 @@ from .charts import (
     Drawing,
     NothingToDrawError,
     break_at_gaps,
-    day_tooltips,
+    day_tooltip,
     over_time,
     series,
     zoom,
@@ -44,14 +44,14 @@ def draw_var(instrument: Instrument, model: str | None) -> Drawing:
     base = over_time(break_at_gaps(days)).transform_calculate(
         long="datum['long' + level]", short="datum['short' + level]"
     )
-    returns = _line(base, "ret", "Return", 0.8).add_params(zoom())
     bounds = [_line(base, side, "VaR, long and short", 1.2) for side in _SIDES]
-    tooltips = day_tooltips(base, {"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"})
+    tooltip = day_tooltip({"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"})
+    returns = _line(base, "ret", "Return", 0.8).add_params(zoom(), level, tooltip)
 
     titles = [_title(risk.filter(level=x), model, x) for x in levels]
-    chart = alt.layer(returns, *bounds, tooltips, _breaches(risk)).add_params(level)
+    title = alt.Title(alt.ExprRef(f"{json.dumps(titles)}[level]"))
     return Drawing(
-        [chart.properties(title=alt.Title(alt.ExprRef(f"{json.dumps(titles)}[level]")), height=300)],
+        [alt.layer(returns, *bounds, _breaches(risk), title=title, height=300)],
         "Each VaR was forecast on the day before. A sound model is breached about as often as its level "
         "says, and not in clusters.",
     )

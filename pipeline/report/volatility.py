@@ -10,7 +10,7 @@ from .charts import (
     Drawing,
     NothingToDrawError,
     break_at_gaps,
-    day_tooltips,
+    day_tooltip,
     over_time,
     series,
     zoom,
@@ -46,10 +46,10 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
         .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
         for name, field, width in zip(colours, ("realized", "forecast"), (1, 1.4), strict=False)
     ]
-    tooltips = day_tooltips(base, {"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"})
+    tooltip = day_tooltip({"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"})
     title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
     return Drawing(
-        [alt.layer(lines[0].add_params(zoom()), *lines[1:], tooltips).properties(title=title, height=280)],
+        [alt.layer(lines[0].add_params(zoom(), tooltip), *lines[1:], title=title, height=280)],
         f"The square root of realized variance on the {grid} grid, {_MEANINGS[measure]}. "
         "Only complete days (status ok) are shown.",
     )

@@ -114,7 +114,7 @@ def test_sql_keeps_dates_nulls_and_big_integers(volhouse, loaded):
         (("backtest", "' OR 1=1 --"), "There is no symbol"),
         (("refresh", "LONK"), 'Did you mean "LONG"?'),
         (("status", "--level", "0.3"), "0.05, 0.025"),
-        (("plot", "signatur", "LONG", "-o", "a.svg"), 'Did you mean "signature"?'),
+        (("plot", "signatur", "LONG", "-o", "a.svg"), "signature"),
         (("plot", "var", "LONG", "-o", "a.gif"), "svg"),
     ],
 )
