@@ -53,7 +53,7 @@ class Stock:
 def simulate_days(stock: Stock, first: date, last: date, seed: int) -> pl.DataFrame:
     """The truth behind each trading day from `first` to `last`.
 
-    Columns: `date`; `opens_at` and `closes_at` in UTC; `open` and `close`, free of bid-ask bounce; `variance`,
+    Columns: `date`; `opens_at` and `closes_at` in UTC; `open` and `close`, free of bounce; `variance`,
     from open to close, which is what `rv` estimates; and `overnight_variance`, of the gap before the open.
     """
     margin = timedelta(days=10)
