@@ -210,4 +210,6 @@ def _like(sample: pl.DataFrame, days: Integers, zone: str) -> pl.DataFrame:
             if wall is None
             else _instants(days, (wall - model["date"][0] * DAY) // MINUTE, zone)
         )
-    return pl.DataFrame({"date": days, **columns}).with_columns(late_open=False, early_close=False, assumed=True)
+    return pl.DataFrame({"date": days, **columns}).with_columns(
+        late_open=False, early_close=False, assumed=True
+    )

@@ -32,7 +32,9 @@ def writer_lock(folder: Path, patience: float) -> Iterator[None]:
     try:
         with suppress(OSError):  # a full disk must not keep a writer from reclaiming space
             now = dt.datetime.now(dt.UTC)
-            note.write_text(f"process {os.getpid()} on {socket.gethostname()} since {now:%Y-%m-%d %H:%M:%S} UTC")
+            note.write_text(
+                f"process {os.getpid()} on {socket.gethostname()} since {now:%Y-%m-%d %H:%M:%S} UTC"
+            )
         yield
     finally:
         with suppress(OSError):

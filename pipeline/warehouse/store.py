@@ -5,11 +5,13 @@ A commit is the one rename that moves a finished staging folder among the snapsh
 
 import errno
 import json
+import logging
 import re
 import shutil
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -21,6 +23,8 @@ from .lock import pin, writer_lock
 from .snapshot import BASE_FILE, Snapshot
 from .tables import SEGMENTS, TABLES
 from .transaction import Transaction
+
+logger = logging.getLogger("volhouse")
 
 FORMAT_VERSION = 1
 MARKER = "COMMIT"
@@ -138,8 +142,11 @@ class Warehouse:
 
     def _publish(self, newest: Path, *, link: bool) -> None:
         """Bring `volhouse.duckdb` and `current` up to date. Both can be made again at any time."""
-        with suppress(OSError):  # a read-only copy can still be queried
-            views.write_database(self.folder / "volhouse.duckdb", self._snapshots, self.cache / "views.txt")
+        database = self.folder / "volhouse.duckdb"
+        try:
+            views.write_database(database, self._snapshots, self.cache / "views.txt")
+        except OSError as error:  # a read-only copy can still be queried
+            logger.warning("%s cannot be brought up to date, so use `volhouse sql`: %s", database, error)
         current, target = self.folder / "current", newest.relative_to(self.folder)
         if link and not (current.is_symlink() and current.readlink() == target):
             with suppress(OSError):  # some file systems have no symbolic links
@@ -150,11 +157,11 @@ class Warehouse:
                 temporary.replace(current)
 
     def _reclaim(self) -> None:
-        """Remove snapshots that were superseded longer ago than the grace period, unless a reader pins them."""
+        """Remove snapshots superseded longer ago than the grace period, unless a reader pins them."""
         folders, trash = self._folders(), self.folder / "trash"
         shutil.rmtree(trash, ignore_errors=True)
         with suppress(OSError):
-            for folder, successor in zip(folders[1:], folders[2:], strict=False):
+            for folder, successor in pairwise(folders[1:]):
                 if time.time() - (successor / MARKER).stat().st_mtime >= self._storage.grace_seconds:
                     with pin(folder / MARKER, exclusive=True) as alone:
                         if alone:
@@ -179,5 +186,6 @@ class Warehouse:
             else:
                 raise
             raise VolhouseError(
-                f"{self.folder} cannot be written: {cause}. The last commit is whole.\n{remedy}, then run again."
+                f"{self.folder} cannot be written: {cause}. The last commit is whole.\n"
+                f"{remedy}, then run again."
             ) from error

@@ -57,8 +57,11 @@ class Transaction:
                 self._spill_rows()
 
     def overwrite(self, table: Table, rows: pl.DataFrame) -> None:
-        """Replace the whole of a table that is not dated."""
-        self._write(table, table.conform(rows), self.staged.folder / table.name / BASE_FILE)
+        """Replace the whole of a table that is not dated, along with its pending changes."""
+        self._changes.pop(table, None)
+        rows = table.conform(rows).sort(table.order, maintain_order=True)
+        if not rows.equals(self.staged.read(table)):
+            self._write(table, rows, self.staged.folder / table.name / BASE_FILE)
 
     def flush(self, *tables: Table) -> None:
         """Apply the changes to these tables, or to all."""
@@ -68,6 +71,7 @@ class Transaction:
                 continue
             scopes = [pl.concat(frames) for frames in changes.scopes.values()]
             rows = pl.concat([table.empty(), *changes.rows])
+            self._buffered = max(self._buffered - rows.estimated_size(), 0)
             if table.dated_by is None:
                 self.overwrite(table, pl.concat([_without(table, self.staged.read(table), scopes), rows]))
             else:
@@ -104,7 +108,9 @@ class Transaction:
             for path in spilled.get(year, []):
                 path.unlink()
 
-    def _merge_part(self, table: Table, part: Part, scopes: list[pl.DataFrame], new: pl.LazyFrame | None) -> None:
+    def _merge_part(
+        self, table: Table, part: Part, scopes: list[pl.DataFrame], new: pl.LazyFrame | None
+    ) -> None:
         day = _day(table)
         new_days = pl.Series("day", [], pl.Date)
         if new is not None:
@@ -128,7 +134,7 @@ class Transaction:
     def _write(self, table: Table, rows: pl.DataFrame, path: Path) -> None:
         path.unlink(missing_ok=True)  # it may be a hard link into a committed snapshot
         # Small row groups let a query on one symbol skip most of a file.
-        rows.sort(table.order).write_parquet(
+        rows.sort(table.order, maintain_order=True).write_parquet(
             path, compression="zstd", compression_level=1, row_group_size=table.rows_per_file // 16
         )
         disk.sync(path)
@@ -146,7 +152,9 @@ def _within(table: Table, first: dt.date, last: dt.date) -> pl.Expr:
 
 
 def _by_year(table: Table, rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
-    groups = rows.with_columns(year=_day(table).dt.year()).partition_by("year", as_dict=True, include_key=False)
+    groups = rows.with_columns(year=_day(table).dt.year()).partition_by(
+        "year", as_dict=True, include_key=False
+    )
     return {year: frame for (year,), frame in groups.items()}
 
 
@@ -160,8 +168,13 @@ def _without(table: Table, rows: pl.DataFrame, scopes: list[pl.DataFrame]) -> pl
     for scope in scopes:
         keys = [name for name in scope.columns if name != "since"]
         if "since" in scope.columns:
-            earliest = scope.group_by(keys).agg(pl.col("since").min())
-            since = rows.select(keys).join(earliest, on=keys, how="left", maintain_order="left")["since"]
+            since = scope["since"].min()
+            if keys:
+                earliest = scope.group_by(keys).agg(pl.col("since").min())
+                matched = rows.select(keys).join(
+                    earliest, on=keys, how="left", nulls_equal=True, maintain_order="left"
+                )
+                since = matched["since"]
             rows = rows.filter(~(rows[str(table.dated_by)] >= since).fill_null(False))
         else:
             rows = rows.join(scope, on=keys, how="anti", nulls_equal=True)

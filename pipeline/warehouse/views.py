@@ -5,9 +5,11 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import resources
+from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Protocol
 
 import polars as pl
@@ -19,9 +21,11 @@ from .snapshot import Snapshot
 from .tables import TABLES
 
 if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
+    from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+_READING = ("SELECT", "FROM", "WITH", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
 
 
 class Query(Protocol):
@@ -52,6 +56,10 @@ def _literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 def _pattern(path: Path) -> str:
     """DuckDB takes every path for a glob, so a folder's own brackets and stars are escaped."""
     return re.sub(r"([\[*?])", r"[\1]", path.as_posix())
@@ -64,7 +72,8 @@ def _create(connection: "DuckDBPyConnection", source: Callable[[str], str]) -> N
         statements.append(f"CREATE VIEW {view.name} AS {select}")
         statements.append(f"COMMENT ON VIEW {view.name} IS {_literal(view.comment)}")
         statements += [
-            f'COMMENT ON COLUMN {view.name}."{name}" IS {_literal(text)}' for name, text in view.columns.items()
+            f'COMMENT ON COLUMN {view.name}."{name}" IS {_literal(text)}'
+            for name, text in view.columns.items()
         ]
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
@@ -77,20 +86,33 @@ def _connect() -> "DuckDBPyConnection":
     return connection
 
 
+def _newest(snapshots: Path, table: str) -> str:
+    """A subquery for the table's rows in whichever snapshot is the newest when a query runs.
+
+    Keep this shape. Looking the generation up in a WHERE clause loses rows during a commit, and without
+    the cardinality DuckDB opens files of snapshots that are being reclaimed.
+    """
+    root = _pattern(snapshots)
+    markers = f"read_blob({_literal(root + '/*/COMMIT')})"
+    files = f"{_literal(f'{root}/*/{table}/*.parquet')}, explicit_cardinality = 1000000000"
+    if re.search("[=?\n]", str(snapshots)):
+        # DuckDB would take a folder such as `date=2024` above the project for the value of that column.
+        return (
+            f"(SELECT d.* FROM (SELECT max(filename)[:-7] g FROM {markers}) m "
+            f"JOIN read_parquet({files}, hive_partitioning = false, filename = true) d "
+            "ON d.filename > m.g AND d.filename < m.g || '~')"
+        )
+    return (
+        rf"(SELECT d.* FROM (SELECT max(regexp_extract(filename, 'gen=(\d+).COMMIT$', 1)) g "
+        f"FROM {markers}) m "
+        f"JOIN read_parquet({files}, hive_partitioning = true, hive_types = {{gen: 'varchar'}}) d "
+        "ON d.gen = m.g)"
+    )
+
+
 def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
     """Write the views-only database, unless `stamp` shows that it is right for this folder."""
-    root = _pattern(snapshots)
-
-    def newest(table: str) -> str:
-        # Keep this shape. Looking the generation up in a WHERE clause loses rows during a commit, and
-        # without the cardinality DuckDB opens files of snapshots that are being reclaimed.
-        return (
-            r"(SELECT d.* FROM (SELECT max(regexp_extract(filename, 'gen=(\d+).COMMIT$', 1)) g "
-            f"FROM read_blob({_literal(root + '/*/COMMIT')})) m "
-            f"JOIN read_parquet({_literal(f'{root}/*/{table}/*.parquet')}, hive_partitioning = true, "
-            "hive_types = {gen: 'varchar'}, explicit_cardinality = 1000000000) d ON d.gen = m.g)"
-        )
-
+    newest = partial(_newest, snapshots.resolve())
     wanted = hashlib.sha256(repr((newest(""), definitions())).encode()).hexdigest()
     with suppress(FileNotFoundError):
         if path.exists() and stamp.read_text() == wanted:
@@ -99,12 +121,14 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
 
     temporary = disk.temporary_name(path)
     try:
-        with _connect() as connection:
-            connection.execute(
-                f"ATTACH {_literal(str(temporary))} AS volhouse (STORAGE_VERSION 'v1.0.0'); USE volhouse"
-            )
+        # It is built elsewhere and copied, since DuckDB cannot write under a folder with a "?" in its name.
+        with temporary.open("wb") as copy, TemporaryDirectory() as scratch, _connect() as connection:
+            built = Path(scratch, path.name)
+            connection.execute(f"ATTACH {_literal(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
+            connection.execute("USE volhouse")
             _create(connection, newest)
             connection.execute("USE memory; DETACH volhouse")
+            copy.write(built.read_bytes())
         disk.sync(temporary)
         temporary.replace(path)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
@@ -135,11 +159,23 @@ def querying(snapshot: Snapshot) -> Iterator[Query]:
                 with connection.cursor() as cursor:
                     cursor.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
                     _check_read_only(cursor, query)
-                    return cursor.execute(query, params).pl()
-            except duckdb.Error as error:
+                    return _frame(cursor.sql(query, params=params))
+            except (duckdb.Error, pl.exceptions.PolarsError) as error:
                 raise SettingsError(f"The query failed: {error}") from None
 
         yield query
+
+
+def _frame(result: "DuckDBPyRelation") -> pl.DataFrame:
+    """Polars cannot import an INTERVAL, so it crosses as microseconds, with a month as 30 days."""
+    spans = [index for index, kind in enumerate(result.types) if str(kind) == "INTERVAL"]
+    if not spans:
+        return result.pl()
+    columns = [
+        (f"epoch_us(#{index + 1})" if index in spans else f"#{index + 1}") + " AS " + _identifier(name)
+        for index, name in enumerate(result.columns)
+    ]
+    return result.project(", ".join(columns)).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
 
 
 def _check_read_only(connection: "DuckDBPyConnection", query: str) -> None:
@@ -149,15 +185,27 @@ def _check_read_only(connection: "DuckDBPyConnection", query: str) -> None:
     if not statements:
         raise SettingsError("The query is empty. Try: FROM daily")
     for statement in statements:
-        explained = re.match(r"\s*explain\s+(analy[sz]e\s+)?", statement.query, re.IGNORECASE)
-        if statement.type == duckdb.StatementType.EXPLAIN and explained:
-            _check_read_only(connection, statement.query[explained.end() :])
-        # DuckDB expands a PIVOT into a CREATE TYPE of its own making, and a SELECT.
-        elif statement.type != duckdb.StatementType.SELECT and not statement.query.startswith(_PIVOT):
-            raise SettingsError(
-                f"Queries are read-only, and this is a {statement.type.name} statement. "
-                "To save a result, use --format csv and redirect it."
-            )
+        words = _words(statement.query)
+        # The type alone does not tell: any statement with a PIVOT is MULTI, and a WITH may hold a COPY.
+        verb = next((word for word in words if word not in ("(", "EXPLAIN", "ANALYZE", "ANALYSE")), "")
+        if any(before in ("(", ")") and word == "COPY" for before, word in pairwise(words)):
+            verb = "COPY"
+        elif statement.type == duckdb.StatementType.SELECT or verb in _READING:
+            continue
+        raise SettingsError(
+            f"Queries are read-only, and this one has {verb}. "
+            "To save a result, use --format csv and redirect it."
+        )
 
 
-_PIVOT = "CREATE OR REPLACE TEMP TYPE __pivot_enum"
+def _words(query: str) -> list[str]:
+    """The keywords and signs of a query, in capitals, with "" for each name or value."""
+    import duckdb
+
+    raw, words = query.encode(), []
+    for start, kind in duckdb.tokenize(query):
+        word = re.match(rb"\w+|.", raw[start : start + 40])
+        if kind != duckdb.token_type.comment:
+            known = word and kind in (duckdb.token_type.keyword, duckdb.token_type.operator)
+            words.append(word[0].decode(errors="replace").upper() if word and known else "")
+    return words
