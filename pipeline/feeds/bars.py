@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from ..settings.feed import DAY, SECOND, UNITS
+from ..settings.feed import UNITS
+from ..units import DAY, HOUR, SECOND
 from .faults import ContentError
 
 _SETTING = 'bar = "1m", or the true length,'
@@ -26,10 +27,10 @@ def detect_length(gaps: pl.DataFrame) -> int | None:
     length = min((gap for gap, count in counts.items() if count >= max(2, most / 2)), default=None)
     if length is None or (length % SECOND and SECOND % length):
         return None
-    if length >= DAY - UNITS["h"]:
+    if length >= DAY - HOUR:
         raise ContentError("its bars are a day or more apart", remedy="Deliver intraday prices")
     # A night need not be a whole number of bars.
-    near = {gap: count for gap, count in counts.items() if gap <= max(length, 6 * UNITS["h"])}
+    near = {gap: count for gap, count in counts.items() if gap <= max(length, 6 * HOUR)}
     odd = sum(count for gap, count in near.items() if gap % length)
     return length if odd <= 0.01 * sum(near.values()) else None
 
@@ -53,7 +54,8 @@ def check_length(gaps: pl.DataFrame, length: int, told: bool) -> None:
         coarser = not told and total >= 20 and usual > length and most > 0.8 * total
         if coarser or shorter > total / 2:
             raise ContentError(
-                f'its bars are taken to last {_spelled(length)}, but those of "{symbol}" are {_spelled(usual)} apart',
+                f"its bars are taken to last {_spelled(length)}, "
+                f'but those of "{symbol}" are {_spelled(usual)} apart',
                 remedy="Set the feed's bar to the true length, with a file and a feed for each length",
             )
 

@@ -8,7 +8,8 @@ from zoneinfo import available_timezones
 
 import polars as pl
 
-from ..settings.feed import DAY, Feed
+from ..settings.feed import Feed
+from ..units import DAY
 from .faults import ContentError
 from .layout import Layout
 from .tables import Chunk

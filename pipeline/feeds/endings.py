@@ -13,7 +13,8 @@ def check_ending(table: TextTable, layout: Layout) -> None:
     if table.open_ending and _is_cut(table, layout):
         raise ContentError(
             f"it is truncated: its last line is cut short ({example(*table.open_ending[-1])})",
-            remedy="Wait until it is fully written, or fetch it again. If that line is whole, end it with a line break",
+            remedy="Wait until it is fully written, or fetch it again. "
+            "If that line is whole, end it with a line break",
         )
 
 

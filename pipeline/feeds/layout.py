@@ -136,9 +136,9 @@ def _kind(table: Table, found: dict[Role, list[int]], told: dict[Role, int], is_
         }
         return [kind for kind in possible if possible[kind]]
 
-    choices = kinds(set(told)) or kinds({role for role in found if found[role]})
+    choices: list[Kind] = kinds(set(told)) or kinds({role for role in found if found[role]})
     if len(choices) > 1:  # MetaTrader, for one, writes columns that it leaves empty
-        filled = {role for role in found if any(table.sample(at).count() for at in found[role])}
+        filled: set[Role] = {role for role in found if any(table.sample(at).count() for at in found[role])}
         choices = [kind for kind in choices if kind in kinds(filled)] or choices
     if len(choices) > 1:
         raise ContentError(

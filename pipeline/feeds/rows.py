@@ -155,7 +155,7 @@ class RowReader:
                     f'it holds several instruments, such as {both}, which would all be stored as "{symbol}"',
                     remedy="Remove symbol from the feed in volhouse.toml, so that each row keeps its own"
                     if overruled is not None and known[-1:] != tuple(found[-1:])
-                    else "Deliver a file for each, or name a column that tells them apart as the symbol in columns",
+                    else "Deliver a file for each, or set columns.symbol to a column that tells them apart",
                 )
 
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import polars as pl
+import pyarrow as pa
 
-from ..settings.feed import DAY, SECOND, UNITS, DateOrder, TimeUnit
+from ..settings.feed import UNITS, DateOrder, TimeUnit
+from ..units import DAY, SECOND
 from .faults import ContentError
 
 #: From 1980 to 2100, a count's size gives its unit, and `202401020930` is no count.
@@ -90,6 +92,8 @@ class TimeParser:
         if re.fullmatch(r"\d{9,19}(\.\d*)?", first):
             return Stamps(_epochs(cells), naive=False)
         match = _REGULAR.fullmatch(first)
+        if match and match["iso"] == "-" and (time := _iso(cells, zoned=bool(match["zone"]))) is not None:
+            return Stamps(time, naive=not match["zone"])
         if match and match["local"] and self._order is None:
             self._spelled(cells.head(20))
         if not match or (match["local"] and self._order not in ("dmy", "mdy")):
@@ -112,7 +116,7 @@ class TimeParser:
             if len(_possible_orders(dates)) > 1:
                 columns = (column.cast(pl.String).str.strip_chars() for column in self._whole_column())
                 dates = pl.concat([_loose_dates(_parts(column).filter("loose")) for column in columns])
-            self._order = _settle(dates.unique("a b c".split(), maintain_order=True))
+            self._order = _settle(dates.unique(["a", "b", "c"], maintain_order=True))
         if self._order and not self._told:
             _settle(_loose_dates(parts.filter("loose")), self._order)
         part = {name: _integer(name) for name in ("hour", "minute", "second", "hours", "minutes")}
@@ -205,6 +209,17 @@ def _billionths(digits: pl.Expr) -> pl.Expr:
 
 def _integer(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def _iso(cells: pl.Series, zoned: bool) -> pl.Series | None:
+    """The times, if every cell is ISO 8601. Arrow is seven times faster than polars, but allows no miss."""
+    if (cells.str.len_bytes() < len("2024-01-02 09:30")).any():  # Arrow would take an hour alone
+        return None
+    try:
+        times = cells.to_arrow().cast(pa.timestamp("ns", "UTC" if zoned else None))
+    except pa.ArrowInvalid:
+        return None
+    return _nanoseconds(pl.Series(times))
 
 
 def _strptime(cells: pl.Series, form: str, digits: int) -> pl.Series:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from ..settings.feed import DAY, SECOND
+from ..units import DAY, SECOND
 
 _YEAR = 366 * 86_400  # seconds in one cached span
 

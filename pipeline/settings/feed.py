@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from ..units import DAY, HOUR, MINUTE, SECOND
 from .section import Section, Zone
 
 Kind = Literal["trades", "quotes", "bars"]
@@ -16,9 +17,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
 DecimalMark = Literal[".", ","]
 
-SECOND = 10**9  # in nanoseconds, as all times and lengths are
-DAY = 86_400 * SECOND
-UNITS = {"h": 3600 * SECOND, "m": 60 * SECOND, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+UNITS = {"h": HOUR, "m": MINUTE, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def bar_length(text: str) -> int:
@@ -38,7 +37,7 @@ class Feed(Section):
     kind: Kind | None = None
     bar: str | None = None
     stamped: Literal["start", "end"] | None = None
-    columns: dict[Role, str | int] = {}
+    columns: dict[Role, str | int] = Field(default={})
     separator: str | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
