@@ -1,0 +1,47 @@
+"""One model's roll over one instrument: a pure function of values that can be pickled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from ...models.interfaces import History, Model
+from ...models.registry import build
+from ...models.rolling import Rolled, Schedule, roll
+
+
+@dataclass(frozen=True)
+class Job:
+    model: str
+    ar: int
+    history: History
+    schedule: Schedule
+    first: int
+    state: bytes | None
+
+    @property
+    def days(self) -> int:
+        return len(self.history.returns) - self.first
+
+
+@cache
+def model_of(name: str, ar: int) -> Model:
+    return build(name, ar=ar)
+
+
+def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
+    """The forecasts, or the text of the error that the model raised. `on_day` may raise to stop the roll."""
+    stopped = False
+
+    def report() -> None:
+        nonlocal stopped
+        stopped = True
+        on_day()
+        stopped = False
+
+    try:
+        model = model_of(job.model, job.ar)
+        return roll(model, job.history, job.schedule, first=job.first, state=job.state, on_day=report)
+    except Exception as error:
+        if stopped:
+            raise
+        return f"{type(error).__name__}: {error}"

@@ -1,0 +1,158 @@
+"""The refresh stage: stored measures in; forecasts, fits and backtests out."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from itertools import groupby
+
+import polars as pl
+
+from ...models.rolling import Rolled
+from ..settings.schema import Forecast, Settings
+from ..warehouse.tables import (
+    BACKTESTS,
+    FORECASTS,
+    INSTRUMENTS,
+    MODEL_FITS,
+    MODEL_PARAMS,
+    MODEL_STATUS,
+    STANDARDIZED_RETURNS,
+    TEXT,
+    VAR_FORECASTS,
+)
+from ..warehouse.transaction import Transaction
+from ..work import Meter, Progress, cores, spread
+from .backtests import backtests
+from .job import run_job
+from .replay import Replay, plan
+from .result import RefreshResult
+from .rows import Done, store
+from .stale import BEGINNING, Backlog, backlogs
+from .stored import PAIR
+from .tally import Tally
+from .workers import Workers
+
+_TABLES = (FORECASTS, STANDARDIZED_RETURNS, VAR_FORECASTS, MODEL_FITS, MODEL_PARAMS, MODEL_STATUS, BACKTESTS)
+_BATCH_SYMBOLS = 64
+_HELD_FORECASTS = 20_000  # handed to the transaction at once
+_WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start
+
+Pair = tuple[str, str]
+
+
+def refresh(
+    transaction: Transaction, settings: Settings, symbols: Sequence[str] | None, progress: Progress | None
+) -> RefreshResult:
+    """Bring `symbols`, or all instruments, up to date."""
+    transaction.flush()
+    work, warnings = backlogs(transaction.staged, settings), []
+    if symbols is not None:
+        chosen = set(symbols)
+        work = [backlog for backlog in work if backlog.symbol in chosen]
+        known = {*transaction.staged.read(INSTRUMENTS)["symbol"], *(backlog.symbol for backlog in work)}
+        warnings = [
+            f'"{symbol}" is not in the warehouse. To list its instruments, run: volhouse status'
+            for symbol in sorted(chosen - known)
+        ]
+    tally = Tally(settings)
+    if work:
+        removed = _frame([(backlog.symbol, model) for backlog in work for model in backlog.remove])
+        for table in _TABLES:
+            transaction.delete(table, removed)
+        rolled = _roll(
+            transaction, settings, [backlog for backlog in work if backlog.replay], tally, progress
+        )
+        _backtest(transaction, settings.forecast, rolled, progress)
+        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - tally.failed_symbols)
+    return tally.result([backlog.symbol for backlog in work if backlog.measured], warnings)
+
+
+def _roll(
+    transaction: Transaction, settings: Settings, work: list[Backlog], tally: Tally, progress: Progress | None
+) -> list[Pair]:
+    """Store the forecasts, and return the symbols and models that were rolled."""
+    sizes = {
+        (backlog.symbol, model): _expected_days(backlog, since, settings.forecast)
+        for backlog in work
+        for model, since in backlog.replay.items()
+    }
+    meter = Meter(progress, "Forecasting", sum(sizes.values()))
+    parallel = cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
+    pairs: list[Pair] = []
+    with Workers() as workers:
+
+        def run(replay: Replay, advance: Callable[[float], None]) -> Rolled | str:
+            job = replay.job
+            step = sizes[replay.symbol, job.model] / max(1, job.days)
+            return (workers.run if parallel else run_job)(job, lambda: advance(step))
+
+        for batch in _batches(work):
+            replays, days = plan(transaction.staged, settings.forecast, batch)
+            done: Done = []
+            held = 0
+            results = spread(run, replays, meter, at_once=None if parallel else 1)
+            with closing(results):  # pyright: ignore[reportArgumentType]
+                for replay, rolled in zip(replays, results, strict=True):
+                    if isinstance(rolled, str):
+                        tally.fail(replay, rolled)
+                        continue
+                    tally.add(replay, rolled)
+                    pairs.append((replay.symbol, replay.job.model))
+                    done.append((replay, rolled))
+                    held += len(rolled.as_of)
+                    if held >= _HELD_FORECASTS:
+                        store(transaction, settings, done, days)
+                        done, held = [], 0
+            store(transaction, settings, done, days)
+    meter.finish()
+    return pairs
+
+
+def _expected_days(backlog: Backlog, since: dt.date, forecast: Forecast) -> int:
+    if backlog.first_date is None or backlog.last_date is None:
+        return 1
+    first = max(since, backlog.first_date, forecast.start or BEGINNING)
+    return 1 + max(0, (backlog.last_date - first).days) * 5 // 7
+
+
+def _batches(work: list[Backlog]) -> Iterator[list[Backlog]]:
+    """Symbols that changed in the same year go together, so that one backfill widens no other read."""
+
+    def year(backlog: Backlog) -> int:
+        return min(backlog.replay.values()).year
+
+    for _, group in groupby(sorted(work, key=year), year):
+        alike = list(group)
+        for start in range(0, len(alike), _BATCH_SYMBOLS):
+            yield alike[start : start + _BATCH_SYMBOLS]
+
+
+def _backtest(
+    transaction: Transaction, forecast: Forecast, pairs: list[Pair], progress: Progress | None
+) -> None:
+    rolled = _frame(pairs)
+    symbols = rolled["symbol"].unique().sort()
+    meter = Meter(progress, "Backtesting", len(symbols))
+    transaction.flush(VAR_FORECASTS, STANDARDIZED_RETURNS)
+    transaction.delete(BACKTESTS, rolled)
+    for start in range(0, len(symbols), _BATCH_SYMBOLS):
+        batch = symbols.slice(start, _BATCH_SYMBOLS)
+        own = rolled.filter(pl.col("symbol").is_in(batch.implode()))
+        transaction.insert(BACKTESTS, backtests(transaction.staged, own, forecast.levels))
+        meter.advance(len(batch))
+
+
+def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str]) -> None:
+    instruments = transaction.staged.read(INSTRUMENTS)
+    fresh = pl.col("symbol").is_in(pl.Series(list(symbols), dtype=TEXT).implode())
+    values = {"stale_from": None, "minutes": forecast.minutes, "overnight": forecast.overnight}
+    marked = instruments.with_columns(
+        pl.when(fresh).then(pl.lit(value, INSTRUMENTS.columns[name])).otherwise(name).alias(name)
+        for name, value in values.items()
+    )
+    if not marked.equals(instruments):
+        transaction.overwrite(INSTRUMENTS, marked)
+
+
+def _frame(pairs: list[Pair]) -> pl.DataFrame:
+    return pl.DataFrame(pairs, dict.fromkeys(PAIR, TEXT), orient="row")

@@ -1,0 +1,18 @@
+"""What a refresh did."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RefreshResult:
+    """`symbols` were brought up to date. `forecasts` counts the rows made, one per model and day.
+
+    `unconverged` counts the refits among them that failed and kept the last good parameters. `failed` holds
+    a message for each model of an instrument that raised an error; the next refresh tries it again.
+    """
+
+    symbols: list[str]
+    forecasts: int
+    unconverged: int
+    failed: list[str]
+    warnings: list[str]

@@ -1,0 +1,129 @@
+"""Finished rolls as rows of the warehouse. Many are tabulated at once, as a frame costs more than a refit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...models.rolling import Rolled
+from ..settings.schema import Settings
+from ..warehouse.tables import (
+    DATE,
+    FORECASTS,
+    MODEL_FITS,
+    MODEL_PARAMS,
+    MODEL_STATUS,
+    STANDARDIZED_RETURNS,
+    TEXT,
+    VAR_FORECASTS,
+    Table,
+)
+from ..warehouse.transaction import Transaction
+from .replay import SCOPE, Replay
+from .stored import PAIR, rows_at
+
+SIDES = ("long", "short")
+
+Done = list[tuple[Replay, Rolled]]
+
+
+def store(transaction: Transaction, settings: Settings, done: Done, days: pl.DataFrame) -> None:
+    """Replace what the replays cover. `days` are the finished days, which give the outcomes."""
+    if not done:
+        return
+    replays = [replay for replay, _ in done]
+    changed = pl.DataFrame([(r.symbol, r.job.model, r.since) for r in replays], SCOPE, orient="row")
+    pending = pl.DataFrame(
+        [(r.symbol, r.job.model, day) for r in replays for day in r.pending], SCOPE, orient="row"
+    )
+    for table in (FORECASTS, MODEL_FITS, MODEL_PARAMS):
+        transaction.delete(table, changed)
+    for table in (VAR_FORECASTS, STANDARDIZED_RETURNS):
+        transaction.delete(table, pl.concat([changed, pending]))
+    transaction.delete(MODEL_STATUS, changed.select(PAIR))
+    transaction.insert(MODEL_STATUS, _statuses(done, settings))
+
+    forecasts = _forecasts(done)
+    transaction.insert(FORECASTS, forecasts)
+    transaction.insert(MODEL_FITS, forecasts.filter("refitted"))
+    transaction.insert(MODEL_PARAMS, _params(done, forecasts))
+
+    def with_outcomes(table: Table, new: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+        columns = [*PAIR, "date", "as_of", *columns]
+        kept = rows_at(transaction.staged, table, pending.rename({"since": "as_of"}))
+        outcomes = days.select("symbol", "date", "ret", "realized")
+        rows = pl.concat([kept.select(columns), new.select(columns)])
+        return rows.join(outcomes, on=["symbol", "date"], how="left")
+
+    ret, var, realized = pl.col("ret"), pl.col("var"), pl.col("realized")
+    tails = _tails(done, forecasts, settings.forecast.levels)
+    transaction.insert(
+        VAR_FORECASTS,
+        with_outcomes(VAR_FORECASTS, tails, ["side", "level", "var", "es"]).with_columns(
+            breach=pl.when(pl.col("side") == "long").then(ret < var).otherwise(ret > var)
+        ),
+    )
+    transaction.insert(
+        STANDARDIZED_RETURNS,
+        with_outcomes(FORECASTS, forecasts, ["variance"])
+        .filter(ret.is_not_null())
+        .with_columns(
+            ex_ante=ret / pl.col("variance").sqrt(),
+            ex_post=pl.when(realized > 0).then(ret / realized.sqrt()),
+        ),
+    )
+
+
+def _joined(done: Done, values: Callable[[Replay, Rolled], Any]) -> np.ndarray:
+    return np.concatenate([np.ravel(values(replay, rolled)) for replay, rolled in done])
+
+
+def _statuses(done: Done, settings: Settings) -> pl.DataFrame:
+    fingerprints = {model: settings.model_fingerprint(model) for model in settings.forecast.models}
+    rows = [
+        (
+            r.symbol,
+            r.job.model,
+            r.last_forecast(rolled),
+            r.reason(rolled, settings),
+            fingerprints[r.job.model],
+        )
+        for r, rolled in done
+    ]
+    return pl.DataFrame(rows, MODEL_STATUS.columns, orient="row")
+
+
+def _forecasts(done: Done) -> pl.DataFrame:
+    """A row per forecast, with its fit."""
+    owner = np.repeat(np.arange(len(done)), [len(rolled.as_of) for _, rolled in done])
+    plain = ("variance", "mean", "sigma", "refitted", "observations", "loglik", "converged")
+    return pl.DataFrame(
+        {
+            "symbol": pl.Series([replay.symbol for replay, _ in done]).gather(owner),
+            "model": pl.Series([replay.job.model for replay, _ in done]).gather(owner),
+            "date": pl.Series(_joined(done, lambda r, rolled: r.days.next_dates[rolled.as_of]), dtype=DATE),
+            "as_of": pl.Series(_joined(done, lambda r, rolled: r.days.dates[rolled.as_of]), dtype=DATE),
+            "state": pl.Series([state for _, rolled in done for state in rolled.states], dtype=pl.Binary),
+            **{name: np.concatenate([getattr(rolled, name) for _, rolled in done]) for name in plain},
+        }
+    )
+
+
+def _params(done: Done, forecasts: pl.DataFrame) -> pl.DataFrame:
+    widths = _joined(done, lambda _, rolled: rolled.refitted * len(rolled.param_names))
+    names = [name for _, rolled in done for name in rolled.param_names * int(rolled.refitted.sum())]
+    return forecasts.select(*PAIR, "as_of")[np.repeat(np.arange(forecasts.height), widths)].with_columns(
+        name=pl.Series(names, dtype=TEXT),
+        value=pl.Series(_joined(done, lambda _, rolled: rolled.params[rolled.refitted])),
+    )
+
+
+def _tails(done: Done, forecasts: pl.DataFrame, levels: tuple[float, ...]) -> pl.DataFrame:
+    row, side, level = np.indices((forecasts.height, len(SIDES), len(levels))).reshape(3, -1)
+    return forecasts.select(*PAIR, "date", "as_of")[row].with_columns(
+        side=pl.Series(SIDES).gather(side),
+        level=pl.Series(levels).gather(level),
+        var=pl.Series(_joined(done, lambda _, rolled: rolled.var)),
+        es=pl.Series(_joined(done, lambda _, rolled: rolled.es)),
+    )
