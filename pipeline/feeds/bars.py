@@ -6,7 +6,7 @@ from ..settings.feed import UNITS
 from ..units import DAY, HOUR, SECOND
 from .faults import ContentError
 
-_SETTING = 'bar = "1m", or the true length,'
+_SETTING = 'bar = "1m" with the true length, or kind = "trades" if they are no bars,'
 
 
 def count_gaps(rows: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import polars as pl
 from ..settings.feed import Feed
 from ..units import DAY
 from .faults import ContentError
-from .layout import Layout
+from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
 from .tables import Chunk
 from .times import DateOrderError, Stamps, TimeParser, parse_counts
 from .zones import Readings, abbreviations, second_passes, to_utc
@@ -59,15 +59,35 @@ class Clock:
             return time
         if "date" in columns:
             day = chunk.cells[columns["date"]].cast(pl.String).str.strip_chars()
-            day = day.str.replace(r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$", "")
+            day = day.str.replace(MIDNIGHT, "")
         else:
             day = pl.repeat(str(self._day), len(time), eager=True)
         if self._feed.time_unit:
             return day
         time = time.cast(pl.String).str.strip_chars()
-        if (width := time.str.len_bytes().max()) in (4, 6, 9, 12, 15) and not time.str.contains(":").any():
-            time = time.str.zfill(int(str(width)))  # 93000 has lost its leading zero
+        if time.head(20).str.contains(PLACEHOLDER_DAY).any():
+            time = time.str.replace(PLACEHOLDER_DAY, "")
+        if not time.str.contains(":", literal=True).any():
+            time = self._padded(time)
         return day + " " + time.set(time.fill_null("") == "", "?")
+
+    def _padded(self, time: pl.Series) -> pl.Series:
+        """Times in bare digits, with the leading zeros that a number loses."""
+        digits = _leading_digits(time)
+        if digits.n_unique() == 1 and time.str.starts_with("0").any():
+            return time
+        # Five or eight digits may as well count seconds or milliseconds from midnight, and stay unreadable.
+        if self._widest_time not in (4, 6, 9, 12, 15):
+            return time
+        return time.str.zfill(time.str.len_bytes() + (self._widest_time - digits.cast(pl.Int64)).clip(0))
+
+    @cached_property
+    def _widest_time(self) -> int:
+        """Only the whole table tells whether 1005 is 10:05 or 00:10:05."""
+        columns = (chunk.cells[self._layout.columns["time"]].cast(pl.String) for chunk in self._survey())
+        return max(
+            max(_leading_digits(time.str.strip_chars()).unique().drop_nulls(), default=0) for time in columns
+        )
 
     def _stamps(self, chunk: Chunk) -> Stamps:
         cells = self._cells(chunk)
@@ -132,6 +152,10 @@ class Clock:
         ordered = forward != back and min(forward, back) <= max(1, 0.05 * (forward + back))
         passes = second_passes(pl.concat(repeated), forward > back, distinct=self._layout.kind == "bars")
         return passes if ordered else passes.clear()
+
+
+def _leading_digits(text: pl.Series) -> pl.Series:
+    return text.str.extract(r"^([0-9]+)").str.len_bytes()
 
 
 @cache

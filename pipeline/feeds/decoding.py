@@ -149,7 +149,9 @@ def _as_utf8(data: bytes) -> bytes:
 
 def _windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    # Its five unassigned bytes keep their number, so that different symbols stay different.
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
 
 
 codecs.register_error("volhouse-cp1252", _windows_1252)

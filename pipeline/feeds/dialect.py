@@ -12,7 +12,7 @@ MAX_COLUMNS = 2000
 _NUMBER = r"[-+−$€£¥ ]*\.?\d(?:[\d.,'’ \xa0\u202f]*\d)?\.?(?:[eE][-+]?\d+)?[ \xa0$€£¥%]*"
 _STAMP = r"(?:[A-Za-z]{3,9}[ ,.-]+){0,2}\d{1,8}(?:[-/.: T]|st|nd|rd|th)[\w\s:/.+-]*(?:, ?\d[\w\s:/.+-]*){0,2}"
 _VALUE = re.compile(f"{_NUMBER}|(?=[^:]*:\\d\\d|[^,]*$|.*, \\d{{4}}){_STAMP}")
-_HEADING = re.compile(r"time|date|price|close|bid|ask|symbol", re.I)
+HEADING = re.compile(r"time|date|price|close|bid|ask|symbol", re.I)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _with_header(
 
     def merit(candidate: tuple[int, list[str]]) -> tuple[bool, int, int, int]:
         at, cells = candidate
-        return len(cells) == width, sum(bool(_HEADING.search(c)) for c in cells), sum(map(bool, cells)), at
+        return len(cells) == width, sum(bool(HEADING.search(c)) for c in cells), sum(map(bool, cells)), at
 
     worded = [(at, cells) for at, cells in above if 2 * _values(cells) < sum(map(bool, cells))]
     worded = [(at, cells) for at, cells in worded if sum(map(bool, cells)) >= min(2, width - 1)]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..settings.feed import Feed, Kind, Role
+from ..units import DAY
 from .faults import ContentError
 from .tables import Table
-from .times import has_date, has_date_and_time
+from .times import has_date, has_date_and_time, parse_counts
 
 #: Headings in lower case, without spaces and punctuation.
 _HEADINGS: dict[Role, str] = {
@@ -30,6 +31,10 @@ _HEADINGS: dict[Role, str] = {
 _ROLES: dict[str, Role] = {heading: role for role, words in _HEADINGS.items() for heading in words.split()}
 #: Columns that tell instruments apart without being a usable symbol on their own.
 _QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry", "expiration", "strike")
+#: What a date alone gains, and what a time of day gains, when a program stores it as a timestamp.
+MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$"
+PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
+_CLOCK = r"^\d\d?:\d\d"
 _REQUIRED: dict[Kind, tuple[Role, ...]] = {"trades": ("price",), "quotes": ("bid", "ask"), "bars": ("close",)}
 _OPTIONAL: dict[Kind, tuple[Role, ...]] = {
     "trades": ("volume", "exchange"),
@@ -151,25 +156,20 @@ def _kind(table: Table, found: dict[Role, list[int]], told: dict[Role, int], is_
 def _time_columns(
     table: Table, found: dict[Role, list[int]], feed: Feed, dated_path: bool
 ) -> tuple[dict[Role, int], bool]:
+    """The columns that give the time, and whether its date is elsewhere."""
     times, dates = found["time"], found["date"]
-    if "time" in feed.columns:
-        candidates = times
-    elif "date" in feed.columns:
-        candidates = times or dates
-    else:  # a Date of midnights beside a Time is the day alone
-        clocks = [at for at in times if table.sample(at).cast(pl.String).str.contains(r"^\d\d?:\d\d").any()]
-        candidates = (
-            times
-            if len(clocks) == 1 or any(table.sample(at).dtype == pl.Datetime for at in times)
-            else times + dates
-        )
-    whole = [at for at in candidates if has_date_and_time(table.sample(at))]
+    candidates = times or dates if feed.columns.keys() & {"time", "date"} else times + dates
+    whole = [at for at in candidates if _is_timestamp(table, at, feed)]
+    if times and whole and dates:  # beside a time, a date's midnight means nothing; nor does a time's 1899
+        whole = [
+            at for at in whole if not _looks_like(table, at, PLACEHOLDER_DAY if at in times else MIDNIGHT)
+        ]
+        if any(_looks_like(table, at, _CLOCK) for at in times):
+            whole = [at for at in whole if at in times]
     if not candidates:
         whole = [at for at in range(len(table.names)) if has_date_and_time(table.sample(at), epochs=False)]
     if whole:
         return {"time": _only(table, "time", whole)}, False
-    if not times and len(dates) == 1 and feed.time_unit:
-        return {"time": dates[0]}, False
     if (
         len(times + dates) == 1
         and has_date(sample := table.sample((times + dates)[0]))
@@ -182,9 +182,23 @@ def _time_columns(
     time = _only(table, "time", times)
     if dates:
         return {"time": time, "date": _only(table, "date", dates)}, True
-    if not dated_path and table.sample(time).cast(pl.String).str.contains(r"^\d\d?:\d\d").any():
+    if not dated_path and _looks_like(table, time, r"^\d+(\.\d*)?$" if feed.time_unit else _CLOCK):
         raise ContentError(
             f'its times have no date ("{table.sample(time).drop_nulls()[0]}")',
             setting='{date} in the path, or columns = { date = "NAME" },',
         )
     return {"time": time}, dated_path
+
+
+def _is_timestamp(table: Table, at: int, feed: Feed) -> bool:
+    sample = table.sample(at)
+    if feed.time_unit and sample.dtype != pl.Datetime:
+        counts = parse_counts(sample, feed.time_unit).drop_nulls()
+        return 2 * (counts > 365 * DAY).sum() > len(counts)
+    return has_date_and_time(sample)
+
+
+def _looks_like(table: Table, at: int, pattern: str) -> bool:
+    """Whether a column's first cells fit a pattern. A third may be damaged, or a footer."""
+    text = table.sample(at).cast(pl.String).drop_nulls()
+    return 3 * text.str.contains(pattern).sum() >= 2 * len(text) > 0

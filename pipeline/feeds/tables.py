@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from .containers import Member, damage_refused
 from .decoding import Block, blocks, count_byte, head_text
-from .dialect import MAX_COLUMNS, sniff, split
+from .dialect import HEADING, MAX_COLUMNS, sniff, split
 from .faults import ContentError, NoTableError, example
 
 SAMPLE = 200
@@ -83,7 +83,7 @@ class TextTable:
         if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
             return None
         # Blank rows and repeated headers are for the other path to take out.
-        if all(column.has_nulls() for column in cells.values()) or (not types and self._has_header(block)):
+        if all(column.has_nulls() for column in cells.values()) or (not types and _has_words_only(cells)):
             return None
         return Chunk(cells, _numbers(block.first_line, block.lines), [], _quoter(block))
 
@@ -93,9 +93,6 @@ class TextTable:
         codes = np.frombuffer(data, np.uint8)
         inside = np.logical_xor.accumulate(codes == ord('"'))
         return int(np.count_nonzero((codes == ord(self.separator)) & ~inside))
-
-    def _has_header(self, block: Block) -> bool:
-        return any(self.names) and max(self.names, key=len).encode() in block.data
 
     def _untidy(self, block: Block, positions: Collection[int]) -> Chunk:
         text, separator, width = block.data.decode(), self.separator, len(self.names)
@@ -138,12 +135,13 @@ class TextTable:
         if not self._header:
             return frame
         suspect = pl.col("text").str.contains_any([max(self._header, key=len)], ascii_case_insensitive=True)
+        suspect |= ~pl.col("text").str.contains("[0-9]")
         repeats = []
         for line, fields in frame.filter(suspect).select("line", "fields").iter_rows():
             names = [name for field in fields if (name := field.strip().lower())]
             if names == self._header:
                 repeats.append(line)
-            elif len(set(names) & set(self._header)) >= 2:
+            elif sum(name in self._header or bool(HEADING.search(name)) for name in names) >= 2:
                 raise ContentError(
                     f"its columns change midway ({_quoter(block)(line)})",
                     remedy="Split the file at that line",
@@ -233,6 +231,12 @@ def _series(array: Any) -> pl.Series:
         )
     except pl.exceptions.PolarsError:
         return pl.repeat(f"<{array.type}>", len(array), eager=True)
+
+
+def _has_words_only(cells: dict[int, pl.Series]) -> bool:
+    """Whether some row has no cell that begins like a number or a date."""
+    worded = (pl.col(column.name).str.contains(r"^\W*[0-9]").not_() for column in cells.values())
+    return pl.DataFrame(list(cells.values())).select(pl.all_horizontal(worded).any()).item()
 
 
 def _still_quoted(column: pl.Series) -> bool:

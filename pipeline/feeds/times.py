@@ -224,6 +224,8 @@ def _iso(cells: pl.Series, zoned: bool) -> pl.Series | None:
 
 def _strptime(cells: pl.Series, form: str, digits: int) -> pl.Series:
     unit = "ns" if digits > 6 else "us"
+    if unit == "ns":  # polars would wrap a year that nanoseconds cannot hold round to another
+        cells = cells.set(~cells.str.contains(r"^(\d\d[-/.]\d\d[-/.])?(1[89]|2[01])").fill_null(True), None)
     return _nanoseconds(cells.str.to_datetime(form, time_unit=unit, strict=False, cache=False))
 
 

@@ -1,0 +1,63 @@
+import io
+
+import polars as pl
+import pytest
+
+from volhouse.pipeline.errors import FileRefusedError
+from volhouse.pipeline.feeds import decoding, tables
+from volhouse.pipeline.feeds.batch import Batch, Dropped
+from volhouse.pipeline.feeds.reader import read_file
+from volhouse.pipeline.feeds.sources import find_files
+from volhouse.pipeline.settings.feed import Feed
+
+
+class Result:
+    """All that reading one file gave."""
+
+    def __init__(self, items):
+        self.batches = [item for item in items if isinstance(item, Batch)]
+        self.dropped = {item.reason: item.count for item in items if isinstance(item, Dropped)}
+        self.examples = [text for item in items if isinstance(item, Dropped) for text in item.examples]
+        self.rows = pl.concat([batch.rows for batch in self.batches]) if self.batches else pl.DataFrame()
+
+    def __getitem__(self, column):
+        return self.rows[column].to_list()
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Save text, bytes or a frame (as Parquet) and read it: as SPY in UTC, unless told otherwise."""
+    root = tmp_path_factory.mktemp("feeds")
+
+    def read(content, file="a.csv", on_bytes=None, **settings):
+        if isinstance(content, pl.DataFrame):
+            content.write_parquet(buffer := io.BytesIO())
+            content = buffer.getvalue()
+        (root / file).write_bytes(content.encode() if isinstance(content, str) else content)
+        feed = Feed(**{"name": "acme", "path": file, "symbol": "SPY", "timezone": "UTC"} | settings)
+        (source,) = find_files(feed, root)
+        return Result(list(read_file(source, feed, on_bytes)))
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def refusal(read):
+    """The message for a file that must be refused, checked for the parts that every one has."""
+
+    def refusal(content, **settings):
+        with pytest.raises(FileRefusedError) as caught:
+            read(content, **settings)
+        cause, remedy = str(caught.value).split("\n")
+        assert cause.startswith(settings.get("file", "a.csv"))
+        assert remedy.endswith(", then run: volhouse ingest")
+        return str(caught.value)
+
+    return refusal
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Make a few hundred rows span many chunks."""
+    monkeypatch.setattr(decoding, "BLOCK", 2048)
+    monkeypatch.setattr(tables, "CHUNK_ROWS", 50)
