@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..flows.watcher import Watcher
+from ..pipeline.wording import counted
 from .options import ProjectOption, open_project, require_symbols
 from .progress import ProgressBars
-from .terminal import complain, counted, say, warn
+from .terminal import complain, say, warn
 
 if TYPE_CHECKING:
     from ..pipeline import IngestResult, Project, RefreshResult

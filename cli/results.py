@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..pipeline.errors import SettingsError
+from ..pipeline.wording import counted
 from .options import ProjectOption, Query, open_project, require_symbols
-from .terminal import counted, say, warn
+from .terminal import say, warn
 
 if TYPE_CHECKING:
     from ..pipeline import Project

@@ -80,11 +80,31 @@ def sessions(instrument: Instrument, first_day: int, last_day: int) -> Sessions:
         table, zone = _exchange_days(instrument.calendar, days)
     zone = instrument.timezone or zone
     table = _with_own_hours(table, zone, instrument.open, instrument.close)
-    has_break = (pl.col("break_start") > pl.col("open")) & (pl.col("break_end") < pl.col("close"))
-    table = table.filter(pl.col("open") < pl.col("close")).with_columns(
-        pl.when(has_break).then(name).otherwise("open").alias(name) for name in ("break_start", "break_end")
-    )
+    table = _without_overlaps(table)
+    if table.is_empty():
+        raise SettingsError(
+            f'volhouse.toml: the hours set beside calendar "{instrument.calendar}" leave no time to trade. '
+            "Give that instrument both open and close."
+        )
     return Sessions(**{name: table[name].to_numpy() for name in Sessions.__dataclass_fields__})
+
+
+def _without_overlaps(table: pl.DataFrame) -> pl.DataFrame:
+    """Hours of one's own may reach into the day before, or begin or end within the lunch break."""
+    open_, close, start, end = map(pl.col, ("open", "close", "break_start", "break_end"))
+    has_break = (start > open_) & (end < close)
+    return (
+        table.with_columns(
+            open=pl.when(open_.is_between(start, end)).then(end).otherwise(open_),
+            close=pl.when(close.is_between(start, end)).then(start).otherwise(close),
+        )
+        .with_columns(open=pl.max_horizontal(open_, close.shift()))
+        .filter(open_ < close)
+        .with_columns(
+            break_start=pl.when(has_break).then(start).otherwise(open_),
+            break_end=pl.when(has_break).then(end).otherwise(open_),
+        )
+    )
 
 
 def _minutes(clock: str) -> int:
@@ -140,8 +160,8 @@ def _with_own_hours(table: pl.DataFrame, zone: str, open_: str | None, close: st
         own = {"close": _instants(days, _minutes(close) or 24 * 60, zone)}
     elif open_:
         today, eve = (_instants(days - back, _minutes(open_), zone) for back in (0, 1))
-        nearer = (today - table["open"]).abs() <= (eve - table["open"]).abs()
-        own = {"open": today.zip_with(nearer, eve)}
+        before_close = (today < table["close"]).set(table["early_close"], None)
+        own = {"open": today.zip_with(before_close.forward_fill().backward_fill(), eve)}
     else:
         return table
     table = table.with_columns(own_open=own.get("open", "open"), own_close=own.get("close", "close"))
@@ -161,7 +181,9 @@ def _exchange_days(name: str, days: Integers) -> tuple[pl.DataFrame, str]:
         known = _built.get(name)
         if known is None or first < known[0] or last > known[1]:
             # Building costs nearly the same for any range, so take a generous one.
-            low, high = min(first - 365, known[0] if known else first), max(last, known[1] if known else last)
+            low, high = first - 365, last + 365
+            if known:
+                low, high = min(low, known[0]), max(high, known[1])
             known = _built[name] = (low, high, *_build_exchange(name, low, high))
     return known[2].filter(pl.col("date").is_between(first, last)), known[3]
 

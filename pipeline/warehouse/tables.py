@@ -58,6 +58,7 @@ SEGMENTS = Table(
         "kind": TEXT,
         "bar": LONG,
         "chunk": TEXT,
+        "sequence": INT,  # the chunk's place within its delivery
         "offset": LONG,
         "rows": LONG,
         "first": LONG,
@@ -213,9 +214,7 @@ MODEL_PARAMS = Table(
     "model_params", ("symbol", "model", "as_of", "name"), "as_of", {**_FIT, "name": TEXT, "value": REAL}
 )
 
-MODEL_STATUS = Table(
-    "model_status", ("symbol", "model"), None, {**_FIT, "reason": TEXT, "fingerprint": TEXT}
-)
+MODEL_STATUS = Table("model_status", ("symbol", "model"), None, {**_FIT, "reason": TEXT, "fingerprint": TEXT})
 
 BACKTESTS = Table(
     "backtests",

@@ -17,7 +17,7 @@ _ROW_GROUP = 65_536
 
 
 def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
-    """Store a batch, and return its rows of the `segments` table, less the delivery."""
+    """Store a batch, and return its rows of the `segments` table, less delivery and sequence."""
     rows = batch.rows
     runs = rows["symbol"].rle().struct.unnest()
     if runs["value"].is_duplicated().any() or not _ordered(rows["time"].to_numpy(), runs["len"].to_numpy()):
@@ -80,8 +80,10 @@ def _day_starts(time: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.array(starts)
 
 
-def read_pieces(folder: Path, pieces: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:
-    """The rows of each piece, one piece after another, and how many each has.
+def read_pieces(
+    folder: Path, pieces: pl.DataFrame, columns: list[str]
+) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+    """The rows of each piece, one piece after another, and how many each has. Of `columns`, those stored.
 
     A piece is a segment (`chunk`, `offset`, `rows`) cut down to the times from `first` to `last`.
     """
@@ -91,7 +93,8 @@ def read_pieces(folder: Path, pieces: pl.DataFrame) -> tuple[pl.DataFrame, NDArr
         offset, rows = group["offset"].to_numpy(), group["rows"].to_numpy()
         row_groups = np.unique(_ranges(offset // _ROW_GROUP, (offset + rows - 1) // _ROW_GROUP + 1))
         with pq.ParquetFile(folder / chunk) as file:
-            frame = pl.DataFrame(file.read_row_groups(row_groups.tolist(), use_threads=False))
+            stored = [name for name in columns if name in file.schema_arrow.names]
+            frame = pl.DataFrame(file.read_row_groups(row_groups.tolist(), stored, use_threads=False))
         frame = frame.with_columns(pl.col("time").to_physical())
         offset = np.searchsorted(row_groups, offset // _ROW_GROUP) * _ROW_GROUP + offset % _ROW_GROUP
         low, high = _clip(

@@ -1,0 +1,99 @@
+"""Read one file into tick chunks. Nothing here touches the warehouse's tables."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import polars as pl
+
+from ..errors import FileRefusedError
+from ..feeds.batch import Batch, Dropped
+from ..feeds.reader import read_file
+from ..settings.schema import Settings
+from ..warehouse.ticks import write_chunk
+from ..wording import listed
+from .survey import Arrival, unreadable
+
+
+@dataclass
+class Loaded:
+    arrival: Arrival
+    content_hash: str = ""
+    segments: list[pl.DataFrame] = field(default_factory=list)
+    rows: int = 0
+    span: tuple[int, int] | None = None  # its first and last time, over all symbols
+    dropped: list[Dropped] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)  # rows by symbol that has no instrument
+    refusal: str | None = None
+    failure: str | None = None  # it could not be read now, which says nothing about its content
+    changed: bool = False  # while it was read
+
+    @property
+    def accepted(self) -> bool:
+        return not (self.refusal or self.failure or self.changed)
+
+
+class _SourceError(Exception):
+    """Tells an error in reading the file from one in writing the warehouse."""
+
+
+def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[float], None]) -> Loaded:
+    loaded, source = Loaded(arrival), arrival.source
+    with ThreadPoolExecutor(2) as pool:  # hashing and writing overlap with parsing
+        hashing = pool.submit(source.content_hash)
+        writing: list[Future[pl.DataFrame]] = []
+        try:
+            for item in _items(arrival, advance):
+                if isinstance(item, Dropped):
+                    loaded.dropped.append(item)
+                    loaded.rows += item.count
+                elif (batch := _wanted(item, loaded, settings)).rows.height:
+                    if writing:
+                        writing[-1].result()
+                    writing.append(pool.submit(write_chunk, folder, batch))
+        except FileRefusedError as error:
+            loaded.refusal = str(error)
+        except _SourceError as error:
+            loaded.failure = str(error)
+        loaded.segments = [chunk.result().with_columns(sequence=place) for place, chunk in enumerate(writing)]
+        try:
+            loaded.content_hash = hashing.result()
+            loaded.changed = source.current_stamp() != source.stamp
+        except OSError as error:
+            loaded.failure = unreadable(source.path, error)
+    if loaded.accepted and loaded.skipped and not loaded.segments:
+        loaded.refusal = _no_instrument(source.path, sorted(loaded.skipped))
+    return loaded
+
+
+def _items(arrival: Arrival, advance: Callable[[float], None]) -> Iterator[Batch | Dropped]:
+    try:
+        yield from read_file(arrival.source, arrival.feed, advance)
+    except OSError as error:
+        raise _SourceError(unreadable(arrival.source.path, error)) from error
+
+
+def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
+    """Count the batch's rows, and keep those of symbols that have an instrument."""
+    rows = batch.rows
+    if rows.is_empty():
+        return batch
+    loaded.rows += rows.height
+    times = (*rows.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0), *(loaded.span or ()))
+    loaded.span = (min(times), max(times))
+    counts = rows["symbol"].rle().struct.unnest().group_by("value").agg(pl.col("len").sum())
+    skipped = {symbol: count for symbol, count in counts.iter_rows() if settings.table_of(symbol) is None}
+    loaded.skipped.update(skipped)
+    return replace(batch, rows=rows.filter(~pl.col("symbol").is_in(list(skipped)))) if skipped else batch
+
+
+def _no_instrument(path: str, symbols: list[str]) -> str:
+    name = json.dumps(symbols[0] if len(symbols) == 1 else "*", ensure_ascii=False)
+    return (
+        f"{path}: no instrument in volhouse.toml matches {listed(symbols)}.\n"
+        "Add these lines, with the calendar of the right exchange, then run: volhouse ingest\n"
+        f'[instrument.{name}]\ncalendar = "XNYS"'
+    )

@@ -1,0 +1,19 @@
+"""Which instruments need measuring though no file has changed."""
+
+import datetime as dt
+
+import polars as pl
+
+from ..settings.schema import Settings
+
+
+def with_other_settings(instruments: pl.DataFrame, settings: Settings) -> list[str]:
+    """Symbols whose measures were made under other settings, or that gained or lost their instrument."""
+    stored = instruments.select("symbol", "fingerprint").iter_rows()
+    return [symbol for symbol, fingerprint in stored if fingerprint != settings.measure_fingerprint(symbol)]
+
+
+def past_their_close(instruments: pl.DataFrame, now: int) -> list[str]:
+    """Symbols whose open day is over at `now`."""
+    moment = dt.datetime(1970, 1, 1) + dt.timedelta(microseconds=now // 1000)
+    return instruments.filter(pl.col("recheck_at") < moment)["symbol"].to_list()

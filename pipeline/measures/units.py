@@ -1,0 +1,52 @@
+"""Cut the days to be measured into units of work that fit in memory."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ..calendar import Sessions
+from ..settings.instrument import Instrument
+from ..settings.schema import Clean, Measures
+
+ROWS_PER_UNIT = 1_000_000
+DAYS_PER_UNIT = 4_000
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Whole days of symbols that share their settings, with all that is needed to measure them."""
+
+    folder: Path  # of the ticks
+    pieces: pl.DataFrame  # the segments, each cut down to one trading day, with its file and hours
+    instrument: Instrument
+    clean: Clean
+    measures: Measures
+
+
+def by_trading_day(spans: pl.DataFrame, calendar: Sessions) -> pl.DataFrame:
+    """Cut each span from `first` to `last` where trading days meet, and give each part its day's hours."""
+    low, high = (calendar.index_of(spans[end].to_numpy()) for end in ("first", "last"))
+    cut = spans.with_columns(session=pl.int_ranges(pl.Series(low), pl.Series(high + 1), eager=True))
+    cut = cut.explode("session")
+    session = cut["session"].to_numpy()
+    return cut.drop("session").with_columns(
+        date=pl.Series(calendar.date[session]).cast(pl.Date),
+        first=np.maximum(cut["first"].to_numpy(), calendar.starts[session]),
+        last=np.minimum(cut["last"].to_numpy(), calendar.ends[session]),
+        **{name: getattr(calendar, name)[session] for name in ("open", "close", "break_start", "break_end")},
+    )
+
+
+def into_units(pieces: pl.DataFrame) -> list[pl.DataFrame]:
+    """Days that lie together on disk stay together. No day is split, however large."""
+    days = (
+        pieces.sort("chunk", "offset")
+        .group_by("symbol", "date")
+        .agg(pl.col("rows").sum(), pl.col("chunk", "offset").first())
+        .sort("chunk", "offset", "date")
+    )
+    load = pl.col("rows").clip(lower_bound=ROWS_PER_UNIT // DAYS_PER_UNIT)
+    days = days.select("symbol", "date", unit=(load.cum_sum() - load) // ROWS_PER_UNIT)
+    return pieces.join(days, on=["symbol", "date"]).partition_by("unit", include_key=False)

@@ -1,0 +1,100 @@
+"""The front door: a folder with a `volhouse.toml`, an inbox and a warehouse."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from .. import data
+from .deliveries.hashes import Hashes
+from .errors import SettingsError, VolhouseError
+from .forecasts.result import RefreshResult
+from .forecasts.stale import stale_symbols
+from .ingest import ingest, outstanding
+from .results import IngestResult, Pending
+from .settings.load import FILE_NAME, find_root, load_settings
+from .settings.schema import Settings
+from .warehouse.store import Warehouse
+from .warehouse.views import Parameters, Query, querying
+from .work import Progress
+
+
+class Project:
+    """Get one from `Project.open` or `Project.init`. Each step reads `volhouse.toml` as it is then.
+
+    `progress`, where a method takes it, is called from any thread with a stage's name, the work done
+    and the whole work.
+    """
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def __repr__(self) -> str:
+        return f"Project.open({str(self.root)!r})"
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str] = ".") -> Self:
+        """The project in this folder, or in the nearest above it."""
+        project = cls(find_root(Path(path).expanduser()))
+        load_settings(project.root / FILE_NAME)
+        return project
+
+    @classmethod
+    def init(cls, path: str | os.PathLike[str] = ".") -> Self:
+        """Write a commented `volhouse.toml` and an empty `inbox/`. An existing project is left alone."""
+        root = Path(path).expanduser()
+        if (root / FILE_NAME).exists():
+            raise SettingsError(f"{root / FILE_NAME} exists already. Edit it, or name another folder.")
+        try:
+            (root / "inbox").mkdir(parents=True, exist_ok=True)
+            (root / FILE_NAME).write_bytes((resources.files(data) / FILE_NAME).read_bytes())
+        except OSError as error:
+            raise VolhouseError(f"{root} cannot be written: {error.strerror}. Name another folder.") from None
+        return cls.open(root)
+
+    @property
+    def settings(self) -> Settings:
+        return load_settings(self.root / FILE_NAME)
+
+    def ingest(self, *, progress: Progress | None = None) -> IngestResult:
+        """Turn new and changed files into measures. A refused file is in the result, and raises nothing."""
+        settings = self.settings
+        return ingest(self.root, settings, self._warehouse(settings), progress)
+
+    def refresh(
+        self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None
+    ) -> RefreshResult:
+        """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
+        from .forecasts.refresh import refresh
+
+        settings = self.settings
+        with self._warehouse(settings).writing() as transaction:
+            return refresh(
+                transaction, settings, [symbols] if isinstance(symbols, str) else symbols, progress
+            )
+
+    def pending(self) -> Pending:
+        """What is left to do. It reads only the files that may have changed, and takes no lock."""
+        settings = self.settings
+        warehouse = self._warehouse(settings)
+        with warehouse.reading() as snapshot:
+            found, has_work = outstanding(self.root, settings, snapshot, Hashes(warehouse.cache))
+            return Pending(has_work, bool(stale_symbols(snapshot, settings)), found.problems, found.warnings)
+
+    def sql(self, query: str, params: Parameters = None) -> pl.DataFrame:
+        """Answer a read-only query on the views. `params` fill its `?` or `$name` places."""
+        with self.snapshot() as answer:
+            return answer(query, params)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Query]:
+        """A function like `sql` whose answers all come from one commit, whatever is written meanwhile."""
+        with self._warehouse(self.settings).reading() as snapshot, querying(snapshot) as answer:
+            yield answer
+
+    def _warehouse(self, settings: Settings) -> Warehouse:
+        return Warehouse(self.root / "warehouse", settings.warehouse)
