@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from ..errors import SettingsError
 from .schema import Settings
+
+logger = logging.getLogger("volhouse")
 
 FILE_NAME = "volhouse.toml"
 
@@ -58,6 +61,12 @@ def read_text(path: Path) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        if doubtful := re.search(r"^[^#\n]*[^\0-\x7f].*", text, re.MULTILINE):
+            logger.warning(
+                "%s is not UTF-8, so it is read as Windows-1252: %s\nIf that is wrong, save it as UTF-8.",
+                path,
+                doubtful[0].strip(),
+            )
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
@@ -66,8 +75,10 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-        if "\\" in line:
+        line = text.split("\n")[int(found[1]) - 1].strip(" \t") if found else ""
+        if "\xa0" in line:
+            remedy = "The line has a no-break space, as text copied from a web page may. Type it again."
+        elif "\\" in line:
             remedy = "Write paths with forward slashes, or in 'single quotes'."
         elif line.startswith("[instrument"):
             remedy = 'Name each instrument once, and quote a symbol with signs in it: [instrument."EUR/USD"].'
@@ -87,6 +98,8 @@ def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
         cause = str(error["ctx"]["error"]).rstrip(".")
     elif place == ("feed",):
         cause = "a feed's table has double brackets. Write [[feed]]"
+    elif error["type"] == "too_short":
+        cause = "the list is empty. Give it at least one value"
     elif error["type"] == "tuple_type":
         cause = f"it takes a list. Write {key} = [{error['input']!r}]"
     elif error["type"] == "model_type" and place[0] == "instrument":
@@ -94,7 +107,7 @@ def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
     else:
         cause = f"{error['msg']}, not {error['input']!r}"
     where = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
-    line = _line_of(text, place)
+    line = _line_of(text, place[:-1] if error["type"] == "missing" else place)
     end = "" if cause.endswith("?") else "."
     return f"{path}{f', line {line}' if line else ''}: {where + ': ' if where else ''}{cause}{end}"
 
@@ -131,8 +144,11 @@ def _line_of(text: str, place: tuple[str | int, ...]) -> int | None:
         if isinstance(part, int):
             continue
         pattern = rf"^[ \t]*(\[+[^\]\n]*?)?[\"']?(?<!\w){re.escape(part)}[\"']?[ \t]*[=\].]"
-        hits = [hit.start() for hit in re.compile(pattern, re.MULTILINE).finditer(text, position or 0)]
+        hits = list(re.compile(pattern, re.MULTILINE).finditer(text, position or 0))
+        tables = [hit for hit in hits if (hit[1] or "").startswith("[[")]
         following = place[index + 1] if index + 1 < len(place) else None
-        if hits:
-            position = hits[following if isinstance(following, int) and following < len(hits) else 0]
+        if isinstance(following, int) and following < len(tables):
+            position = tables[following].start()
+        elif hits:
+            position = hits[0].start()
     return None if position is None else text.count("\n", 0, position) + 1

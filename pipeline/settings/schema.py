@@ -4,9 +4,9 @@ import datetime as dt
 import re
 from collections import Counter
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...models.registry import check_name
 from .feed import Feed
@@ -16,6 +16,17 @@ from .section import Section, fingerprint
 
 def _distinct(values: tuple) -> tuple:
     return tuple(dict.fromkeys(values))
+
+
+def _ascending(values: tuple) -> tuple:
+    return tuple(sorted(set(values)))
+
+
+def _no_number(day: Any) -> Any:
+    """Pydantic would take a number for seconds since 1970."""
+    if isinstance(day, int | float) or (isinstance(day, str) and day.strip().isdigit()):
+        raise ValueError(f"{day} is no date. Write it as 2020-01-02")
+    return day
 
 
 def _model_name(name: str) -> str:
@@ -29,7 +40,14 @@ def _tail_probability(level: float) -> float:
     return level
 
 
-Minutes = Annotated[int, Field(ge=1, le=1440, strict=True)]
+def _no_flag(number: Any) -> Any:
+    if isinstance(number, bool):
+        raise ValueError("it takes a whole number")
+    return number
+
+
+Whole = Annotated[int, BeforeValidator(_no_flag)]
+Minutes = Annotated[Whole, Field(ge=1, le=1440)]
 
 
 class Clean(Section):
@@ -37,7 +55,7 @@ class Clean(Section):
 
 
 class Measures(Section):
-    minutes: Annotated[tuple[Minutes, ...], Field(min_length=1), AfterValidator(_distinct)] = (5, 15)
+    minutes: Annotated[tuple[Minutes, ...], Field(min_length=1), AfterValidator(_ascending)] = (5, 15)
     interpolation: Literal["linear", "previous"] = "linear"
     edge_minutes: float = Field(default=30, ge=0, le=1440)
     late_hours: float = Field(default=6, ge=0, le=24 * 365)
@@ -52,11 +70,11 @@ class Forecast(Section):
     )
     minutes: Minutes = 5
     overnight: Literal["scaled", "included"] = "scaled"
-    ar: int = Field(default=3, ge=0, le=22)
-    window: int = Field(default=1000, ge=20)
-    min_history: int = Field(default=250, ge=20)
-    refit_every: int = Field(default=1, ge=1)
-    start: dt.date | None = None
+    ar: Whole = Field(default=3, ge=0, le=22)
+    window: Whole = Field(default=1000, ge=20)
+    min_history: Whole = Field(default=250, ge=20)
+    refit_every: Whole = Field(default=1, ge=1)
+    start: Annotated[dt.date | None, BeforeValidator(_no_number)] = None
     levels: Annotated[
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
         Field(min_length=1),

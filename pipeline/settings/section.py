@@ -26,6 +26,9 @@ def fingerprint(*parts: Any) -> str:
 def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
+        # A system's zone folder also holds files that are no IANA names, such as the machine's own zone.
+        if not name[0].isupper() or name == "Factory":
+            raise ValueError(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f'"{name}" is no time zone. Use an IANA name such as "America/New_York"') from None
     return name

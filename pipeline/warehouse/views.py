@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 _READING = ("SELECT", "FROM", "WITH", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
+_EXPLAINING = ("EXPLAIN", "ANALYZE", "ANALYSE", "FORMAT", "JSON", "TEXT")
 
 
 class Query(Protocol):
@@ -187,7 +188,7 @@ def _check_read_only(connection: "DuckDBPyConnection", query: str) -> None:
     for statement in statements:
         words = _words(statement.query)
         # The type alone does not tell: any statement with a PIVOT is MULTI, and a WITH may hold a COPY.
-        verb = next((word for word in words if word not in ("(", "EXPLAIN", "ANALYZE", "ANALYSE")), "")
+        verb = next((word for word in words if word.isalpha() and word not in _EXPLAINING), "")
         if any(before in ("(", ")") and word == "COPY" for before, word in pairwise(words)):
             verb = "COPY"
         elif statement.type == duckdb.StatementType.SELECT or verb in _READING:

@@ -1,0 +1,150 @@
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from volhouse.pipeline.calendar import check_calendar, sessions
+from volhouse.pipeline.errors import SettingsError
+from volhouse.pipeline.settings.instrument import Instrument
+from volhouse.pipeline.units import HOUR, MINUTE
+
+
+def number(date):
+    return int(np.datetime64(date, "D").astype(int))
+
+
+def instant(text):
+    return int(np.datetime64(text, "ns").astype(int))
+
+
+def day_of(date, **table):
+    """The fields of that trading day, or None if it is none."""
+    days = sessions(Instrument(**table), number(date), number(date))
+    found = np.flatnonzero(days.date == number(date))
+    return {name: getattr(days, name)[found[0]] for name in days.__dataclass_fields__} if len(found) else None
+
+
+XNYS, CMES, XHKG = ({"calendar": name} for name in ("XNYS", "CMES", "XHKG"))
+PARIS = {"timezone": "Europe/Paris", "open": "10:00", "close": "17:00"}
+NEW_YORK_DAYS = {"calendar": "24/7", "timezone": "America/New_York"}
+
+HOURS = {
+    "winter": (XNYS, "2024-01-02", "2024-01-02T14:30", 390),
+    "summer": (XNYS, "2024-07-01", "2024-07-01T13:30", 390),
+    "early close": (XNYS, "2024-11-29", "2024-11-29T14:30", 210),
+    "summer time began in April in 1995": (XNYS, "1995-03-20", "1995-03-20T14:30", 390),
+    "evening open": (CMES, "2024-01-08", "2024-01-07T23:00", 23 * 60),
+    "24/7 on a Saturday": ({"calendar": "24/7"}, "2024-01-06", "2024-01-06T00:00", 1440),
+    "24/5": ({"calendar": "24/5"}, "2024-01-05", "2024-01-05T00:00", 1440),
+    "FX in winter": ({"calendar": "FX"}, "2024-01-08", "2024-01-07T22:00", 1440),
+    "FX after the clock change": ({"calendar": "FX"}, "2024-03-11", "2024-03-10T21:00", 1440),
+    "23-hour day": (NEW_YORK_DAYS, "2024-03-10", "2024-03-10T05:00", 276 * 5),
+    "25-hour day": (NEW_YORK_DAYS, "2024-11-03", "2024-11-03T04:00", 300 * 5),
+    "midnight that does not exist": (
+        {"calendar": "24/7", "timezone": "America/Sao_Paulo"},
+        "2018-11-04",
+        "2018-11-04T03:00",
+        23 * 60,
+    ),
+    "own hours": (PARIS, "2024-07-01", "2024-07-01T08:00", 420),
+    "own hours know no holidays": (PARIS, "2024-12-25", "2024-12-25T09:00", 420),
+    "own hours over midnight": (PARIS | {"open": "22:00"}, "2024-01-08", "2024-01-07T21:00", 19 * 60),
+    "own open": (XNYS | {"open": "10:00"}, "2024-01-02", "2024-01-02T15:00", 360),
+    "own close": (XNYS | {"close": "20:00"}, "2024-01-02", "2024-01-02T14:30", 630),
+    "own close yields to an early close": (XNYS | {"close": "15:00"}, "2024-11-29", "2024-11-29T14:30", 210),
+    "own morning open on a future": (CMES | {"open": "08:30"}, "2024-01-09", "2024-01-09T14:30", 450),
+    "own evening open on a future": (CMES | {"open": "19:00"}, "2024-01-09", "2024-01-09T01:00", 21 * 60),
+    "own close after the next open": (CMES | {"close": "18:00"}, "2024-01-09", "2024-01-09T00:00", 1440),
+    "own hours in another zone": (XNYS | PARIS, "2024-01-02", "2024-01-02T09:00", 420),
+    "own close during lunch": (XHKG | {"close": "12:30"}, "2024-01-02", "2024-01-02T01:30", 150),
+    "own open during lunch": (XHKG | {"open": "12:30"}, "2024-01-02", "2024-01-02T05:00", 180),
+}
+
+
+@pytest.mark.parametrize(("table", "date", "open_", "minutes"), HOURS.values(), ids=HOURS)
+def test_day_opens_and_closes_on_time(table, date, open_, minutes):
+    day = day_of(date, **table)
+    assert (day["open"], day["close"]) == (instant(open_), instant(open_) + minutes * MINUTE)
+    assert day["break_start"] == day["break_end"] == day["open"]
+    assert not day["assumed"]
+
+
+@pytest.mark.parametrize(
+    ("table", "date"),
+    [
+        (XNYS, "2024-07-04"),
+        (XNYS, "2001-09-12"),
+        (XNYS, "1994-04-27"),  # Nixon's funeral
+        (XNYS | PARIS, "2024-07-04"),
+        (XNYS | {"open": "14:00"}, "2024-11-29"),  # the exchange closed at 13:00
+        ({"calendar": "24/5"}, "2024-01-06"),
+        ({"calendar": "FX"}, "2024-01-06"),
+        ({"calendar": "FX"}, "2024-01-07"),
+        (PARIS, "2024-01-06"),
+    ],
+)
+def test_closed_day_is_no_trading_day(table, date):
+    assert day_of(date, **table) is None
+
+
+def test_new_york_traded_on_252_days_of_2024():
+    dates = sessions(Instrument(**XNYS), number("2024-01-01"), number("2024-12-31")).date
+    assert ((dates >= number("2024-01-01")) & (dates <= number("2024-12-31"))).sum() == 252
+
+
+def test_hong_kong_breaks_from_noon_to_one():
+    day = day_of("2024-01-02", **XHKG)
+    assert (day["break_start"], day["break_end"]) == (instant("2024-01-02T04"), instant("2024-01-02T05"))
+
+
+@pytest.mark.parametrize(("date", "saturday"), [("1985-06-04", "1985-06-08"), ("2045-06-06", "2045-06-10")])
+def test_day_beyond_a_calendars_range_has_the_nearest_known_hours(date, saturday):
+    day = day_of(date, calendar="XSHG")
+    assert day["assumed"]
+    assert (day["open"], day["close"]) == (instant(f"{date}T01:30"), instant(f"{date}T07:00"))
+    assert day["break_end"] - day["break_start"] == 90 * MINUTE
+    assert day_of(saturday, calendar="XSHG") is None
+
+
+def test_shared_instant_opens_the_later_day():
+    days = sessions(Instrument(calendar="24/7"), number("2024-01-01"), number("2024-01-02"))
+    midnight = instant("2024-01-02")
+    found = days.date[days.index_of(np.array([midnight - 1, midnight]))]
+    assert found.tolist() == [number("2024-01-01"), number("2024-01-02")]
+
+
+def test_times_outside_the_hours_go_to_the_nearest_day():
+    days = sessions(Instrument(**XNYS), number("2024-01-02"), number("2024-01-03"))
+    close = instant("2024-01-02T21:00")
+    found = days.date[days.index_of(np.array([close, close + 4 * HOUR, close + 12 * HOUR]))]
+    assert found.tolist() == [number("2024-01-02"), number("2024-01-02"), number("2024-01-03")]
+
+
+clocks = st.builds("{:02}:{:02}".format, st.integers(0, 23), st.sampled_from([0, 15, 30]))
+zones = st.sampled_from(["America/New_York", "Europe/London", "Australia/Sydney", "Asia/Kolkata", "UTC"])
+
+
+@given(zones, clocks, clocks, st.integers(number("1990-01-01"), number("2035-01-01")))
+def test_own_hours_agree_with_zoneinfo_and_never_overlap(zone, open_, close, middle):
+    days = sessions(Instrument(timezone=zone, open=open_, close=close), middle, middle)
+    assert (days.open < days.close).all()
+    assert (days.close[:-1] <= days.open[1:]).all()
+    assert (days.index_of(days.open) == np.arange(len(days.date))).all()
+    # These zones change their clocks on Sundays, which no weekday's close falls on.
+    for date, time in zip(days.date.tolist(), days.close.tolist(), strict=True):
+        wall = dt.datetime.combine(dt.date(1970, 1, 1), dt.time.fromisoformat(close), ZoneInfo(zone))
+        assert time == int((wall + dt.timedelta(date + (close == "00:00"))).timestamp()) * 10**9
+
+
+def test_hours_that_leave_no_time_are_refused():
+    with pytest.raises(SettingsError, match="leave no time to trade"):
+        day_of("2024-01-02", calendar="XNYS", close="09:00")
+
+
+def test_unknown_calendar_suggests_the_nearest():
+    check_calendar("SPY", Instrument(calendar="NYSE"))
+    with pytest.raises(SettingsError, match=r'unknown calendar "xnys"\. Did you mean "XNYS"'):
+        check_calendar("SPY", Instrument(calendar="xnys"))
