@@ -20,14 +20,20 @@ def _bare(cells: pl.Series) -> pl.Series:
     return cells.str.replace_all(_DECORATION, "").str.replace("−", "-", literal=True)
 
 
+def _comma_as_point(cells: pl.Series) -> pl.Series:
+    """Ready for a plain cast, which must fail on a point: here that marks thousands."""
+    return cells.str.replace(".", "_", literal=True).str.replace(",", ".", literal=True)
+
+
 def decimal_mark(columns: Iterable[pl.Series]) -> DecimalMark | None:
     """The mark that these cells show, or None where all read either way, as `7` and `1,234` do."""
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts:
         return None
-    cells = _bare(pl.concat(texts))
+    cells, counts = pl.concat(texts).alias("cell").value_counts()
+    cells = _bare(cells)
     point, comma = cells.str.contains(_written_with(".")), cells.str.contains(_written_with(","))
-    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    points, commas = counts.filter(point & ~comma).sum(), counts.filter(comma & ~point).sum()
     return None if points == commas else "." if points > commas else ","
 
 
@@ -37,9 +43,9 @@ def parse_numbers(cells: pl.Series, mark: DecimalMark) -> tuple[pl.Series, pl.Se
     if cells.dtype != pl.String:
         values = cells.cast(pl.Float64)
     else:
-        values = cells.cast(pl.Float64, strict=False)
-        if mark == "," or values.null_count() > cells.null_count():
-            at = (cells.is_not_null() if mark == "," else values.is_null() & cells.is_not_null()).arg_true()
+        values = (cells if mark == "." else _comma_as_point(cells)).cast(pl.Float64, strict=False)
+        if values.null_count() > cells.null_count():
+            at = (values.is_null() & cells.is_not_null()).arg_true()
             text = _bare(cells.gather(at))
             plain = text.str.replace_all(r"[,'’\s]" if mark == "." else r"[.'’\s]", "").str.replace(",", ".")
             read = plain.cast(pl.Float64, strict=False).set(~text.str.contains(_written_with(mark)), None)

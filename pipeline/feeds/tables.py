@@ -83,7 +83,9 @@ class TextTable:
         if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
             return None
         # Blank rows and repeated headers are for the other path to take out.
-        if all(column.has_nulls() for column in cells.values()) or (not types and _has_words_only(cells)):
+        if all(column.has_nulls() for column in cells.values()) or (
+            not types and self._may_hold_header(block, cells)
+        ):
             return None
         return Chunk(cells, _numbers(block.first_line, block.lines), [], _quoter(block))
 
@@ -93,6 +95,13 @@ class TextTable:
         codes = np.frombuffer(data, np.uint8)
         inside = np.logical_xor.accumulate(codes == ord('"'))
         return int(np.count_nonzero((codes == ord(self.separator)) & ~inside))
+
+    def _may_hold_header(self, block: Block, cells: dict[int, pl.Series]) -> bool:
+        if not self._header:
+            return False
+        worded = pl.all_horizontal(~pl.all().str.contains("[0-9]")).any()
+        longest = max(self.names, key=len).encode()
+        return longest in block.data or pl.DataFrame(list(cells.values())).select(worded).item()
 
     def _untidy(self, block: Block, positions: Collection[int]) -> Chunk:
         text, separator, width = block.data.decode(), self.separator, len(self.names)
@@ -231,12 +240,6 @@ def _series(array: Any) -> pl.Series:
         )
     except pl.exceptions.PolarsError:
         return pl.repeat(f"<{array.type}>", len(array), eager=True)
-
-
-def _has_words_only(cells: dict[int, pl.Series]) -> bool:
-    """Whether some row has no cell that begins like a number or a date."""
-    worded = (pl.col(column.name).str.contains(r"^\W*[0-9]").not_() for column in cells.values())
-    return pl.DataFrame(list(cells.values())).select(pl.all_horizontal(worded).any()).item()
 
 
 def _still_quoted(column: pl.Series) -> bool:

@@ -91,6 +91,8 @@ class TimeParser:
         first = next((cell for cell in cells.head(20) if cell and cell[0].isdigit()), "")
         if re.fullmatch(r"\d{9,19}(\.\d*)?", first):
             return Stamps(_epochs(cells), naive=False)
+        if re.search(r":\d\d,\d", first):
+            first, cells = first.replace(",", "."), cells.str.replace(",", ".", literal=True)
         match = _REGULAR.fullmatch(first)
         if match and match["iso"] == "-" and (time := _iso(cells, zoned=bool(match["zone"]))) is not None:
             return Stamps(time, naive=not match["zone"])

@@ -113,6 +113,11 @@ def test_a_comma_that_could_mark_thousands_is_refused_until_told(read, refusal):
     assert read(text, decimal=".")["price"] == [1234, 1235]
 
 
+def test_among_decimal_commas_a_point_marks_thousands_or_an_error(read):
+    result = read("time;price\n" + "".join(f"1704187800;{c}\n" for c in ["999,5", "1.001", "99.5", "998,25"]))
+    assert (result["price"], result.dropped) == ([999.5, 1001, 998.25], {"unreadable price": 1})
+
+
 def test_a_late_row_settles_the_decimal_mark(read, small_blocks):
     text = "time;price\n" + "1704187800;1,234\n" * 300 + "1704187801;1,24\n"
     assert read(text)["price"] == [1.234] * 300 + [1.24]
