@@ -1,0 +1,180 @@
+"""What the benchmarks share: measuring a whole process, simulated tick files, and the table of results.
+
+The benchmark's own process must stay small, because Linux starts a child's peak memory at its parent's.
+So nothing heavy is imported here, except in a process of its own.
+"""
+
+import json
+import os
+import platform
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+Command = Sequence[str | Path]
+
+SAMPLE_SECONDS = 0.05
+MEGABYTE = 1e6
+
+
+@dataclass(frozen=True)
+class Run:
+    """One command, from its start to its exit, imports included."""
+
+    seconds: float
+    megabytes: float  # the peak resident memory of the process and its descendants together
+    output: str
+
+
+@dataclass(frozen=True)
+class Row:
+    """A measurement and what it is held against, in one unit."""
+
+    what: str
+    measured: float
+    against: str
+    reference: float
+    unit: str
+
+
+def volhouse(*arguments: str | Path) -> Command:
+    return [sys.executable, "-m", "volhouse.cli", *arguments]
+
+
+def measure(command: Command) -> Run:
+    """Run a command. If it fails, so does the benchmark."""
+    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+        ended, samples = threading.Event(), [0]
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=out, stderr=errors)
+        sampler = threading.Thread(target=_sample, args=(process.pid, ended, samples), daemon=True)
+        sampler.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        ended.set()
+        sampler.join()
+        out.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(
+                f"{shlex.join(map(str, command))} ended with status {process.returncode}:\n"
+                + errors.read().decode(errors="replace")
+            )
+        # Samples can miss a brief peak. The kernel's mark cannot, but covers only the largest process.
+        largest = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Run(seconds, max(largest, *samples) / MEGABYTE, out.read().decode())
+
+
+def _sample(pid: int, ended: threading.Event, samples: list[int]) -> None:
+    """Pages that processes share count once for each, so the sum errs on the high side."""
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        while not ended.wait(SAMPLE_SECONDS):
+            total = 0
+            for process in (root, *root.children(recursive=True)):
+                with suppress(psutil.Error):
+                    total += process.memory_info().rss
+            samples.append(total)
+
+
+def typical(runs: Iterable[Run]) -> Run:
+    """The median time, the highest peak and the last output of several runs."""
+    runs = list(runs)
+    seconds = statistics.median(run.seconds for run in runs)
+    return Run(seconds, max(run.megabytes for run in runs), runs[-1].output)
+
+
+def repeated(times: int, command: Callable[[], Command]) -> Run:
+    """`command` is called, untimed, before each run, so it can set the scene again."""
+    return typical(measure(command()) for _ in range(times))
+
+
+def query(project: Path, sql: str) -> list[dict[str, Any]]:
+    return json.loads(measure(volhouse("sql", sql, "--format", "json", "--project", project)).output)
+
+
+def require(condition: bool, problem: str) -> None:
+    """The time that a wrong answer takes is of no interest."""
+    if not condition:
+        sys.exit(f"The benchmark is void: {problem}")
+
+
+def write_ticks(path: Path, ticks: int, *, per_day: int = 40_000, seed: int = 1) -> int:
+    """Write whole days of simulated trades until there are `ticks`, and return how many there are.
+
+    The CSV has `time` (New York, in milliseconds, no two alike), `price` and `size`. It has no bad row,
+    and each day has a trade at its open and at its close.
+    """
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_write_ticks, path, ticks, per_day, seed).result()
+
+
+def _write_ticks(path: Path, ticks: int, per_day: int, seed: int) -> int:
+    import polars as pl
+
+    from volhouse.data.simulator import TIMEZONE, Stock, simulate_days, simulate_trades
+
+    stock, last = Stock(trades=per_day, bad_rows=0), date(2025, 6, 30)
+    days = simulate_days(stock, last - timedelta(days=2 * ticks // per_day + 30), last, seed)
+    local_time = pl.col("time").dt.convert_time_zone(TIMEZONE).dt.replace_time_zone(None)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    written = 0
+    with path.open("wb") as file:
+        for day in days.iter_slices(1):
+            trades = simulate_trades(stock, day, seed).select(local_time, "price", "size")
+            trades.write_csv(
+                file, include_header=not written, datetime_format="%Y-%m-%d %H:%M:%S%.3f", float_precision=4
+            )
+            written += len(trades)
+            if written >= ticks:
+                break
+    return written
+
+
+def machine() -> str:
+    """The hardware, and how busy it is with other work."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (
+        f"{platform.system()} {platform.machine()}, {cores} cores, "
+        f"{psutil.virtual_memory().total / 1e9:.0f} GB, Python {platform.python_version()}; "
+        f"load average {os.getloadavg()[0]:.1f}"
+    )
+
+
+def print_table(rows: Iterable[Row]) -> None:
+    """As Markdown. A ratio below one is less than the reference."""
+    lines = [["Measured", "Result", "Against", "Reference", "Ratio"]] + [
+        [
+            row.what,
+            _amount(row.measured, row.unit),
+            row.against,
+            _amount(row.reference, row.unit),
+            f"{row.measured / row.reference:.2f}",
+        ]
+        for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    pads = (str.ljust, str.rjust, str.ljust, str.rjust, str.rjust)
+    for line in lines:
+        cells = (pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
+        print(f"| {' | '.join(cells)} |")
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} {unit}"
