@@ -91,6 +91,7 @@ def _roll(
             done: Done = []
             held = 0
             results = spread(run, replays, meter, at_once=None if parallel else 1)
+            # After an error, the threads must hand their workers back before those are stopped.
             with closing(results):  # pyright: ignore[reportArgumentType]
                 for replay, rolled in zip(replays, results, strict=True):
                     if isinstance(rolled, str):

@@ -70,7 +70,7 @@ def store(transaction: Transaction, settings: Settings, done: Done, days: pl.Dat
         .filter(ret.is_not_null())
         .with_columns(
             ex_ante=ret / pl.col("variance").sqrt(),
-            ex_post=pl.when(realized > 0).then(ret / realized.sqrt()),
+            ex_post=ret / realized.sqrt(),
         ),
     )
 

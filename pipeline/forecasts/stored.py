@@ -13,6 +13,9 @@ PAIR = ["symbol", "model"]
 
 _REALIZED_COLUMN = {"scaled": "rv_scaled", "included": "rv_overnight"}
 _CALENDAR_DAYS_PER_USABLE_DAY = 1.6  # 365 / 252, and a tenth more for thin and missing days
+# Rounding can give an unchanged price a variance near 1e-25 percent², whose logarithm would wreck a fit.
+# One step in a price's eighth digit gives 1e-12.
+_ROUNDING = 1e-18
 
 
 def scan_symbols(
@@ -34,7 +37,7 @@ def scan_symbols(
 def finished_days(snapshot: Snapshot, forecast: Forecast, changed: dict[str, dt.date]) -> pl.DataFrame:
     """Each symbol's finished days, from at least a window of usable days before its first changed day.
 
-    The columns are symbol, date, next_date, ret, realized (null unless the day is ok) and has_grid.
+    The columns are symbol, date, next_date, ret, realized (null unless ok and positive) and has_grid.
     """
     reach = round(forecast.window * _CALENDAR_DAYS_PER_USABLE_DAY)
     since = dt.date.fromordinal(max(1, min(changed.values()).toordinal() - reach))
@@ -43,7 +46,7 @@ def finished_days(snapshot: Snapshot, forecast: Forecast, changed: dict[str, dt.
         ends = pl.DataFrame({"symbol": list(changed), "end": list(changed.values())})
         usable = days.join(ends, on="symbol").filter(
             pl.col("date") < pl.col("end"),
-            pl.col("ret").is_finite() & pl.col("realized").is_finite() & (pl.col("realized") > 0),
+            pl.col("ret").is_finite() & pl.col("realized").is_finite(),
         )
         full = usable.group_by("symbol").len().filter(pl.col("len") >= forecast.window)
         if short := set(changed) - set(full["symbol"]):
@@ -68,7 +71,7 @@ def _days(
             "date",
             "next_date",
             "ret",
-            realized=pl.when(pl.col("status") == "ok").then("realized"),
+            realized=pl.when(pl.col("status") == "ok", pl.col("realized") > _ROUNDING).then("realized"),
             has_grid=pl.col("rv").is_not_null(),
         )
         .collect()

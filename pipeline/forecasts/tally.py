@@ -36,6 +36,11 @@ class Tally:
         self._forecasts += len(rolled.as_of)
         if unconverged := int((rolled.refitted & ~rolled.converged).sum()):
             self._unconverged[replay.symbol] += unconverged
+        wrong_side = (rolled.var[:, 0] >= 0).any(axis=1) | (rolled.var[:, 1] <= 0).any(axis=1)
+        if wrong_side.any():
+            date = replay.days.next_dates[rolled.as_of[wrong_side][-1]]
+            remark = f"has a VaR that is no loss, last for {date}: the mean forecast outweighs the risk in"
+            self._notes[replay.symbol, remark].append(job.model)
         if reason := replay.reason(rolled, self._settings):
             self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model)
         elif model_of(job.model, job.ar).uses_realized:

@@ -142,7 +142,7 @@ def test_a_changed_day_replays_from_there(new_house, simulate, assert_equals_bac
 
 def test_a_window_reaches_back_over_many_thin_days(new_house, simulate, assert_equals_backfill):
     days = changed(simulate(days=200), range(70, 199), status="thin")
-    house = new_house(refit_every=50).load(days[:199])
+    house = new_house(refit_every=50, levels=[0.01]).load(days[:199])
     assert house.refresh().warnings == [
         f"AAA has no usable realized variance after {days['date'][69]}. "
         "Later days are unknown to arfimax-normal."
@@ -308,3 +308,18 @@ def test_asking_what_is_stale_imports_nothing_numerical():
         "print({'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_variance_of_mere_rounding_counts_as_none(new_house, simulate):
+    houses = [new_house().load(changed(simulate(days=48), [45], rv=rv)) for rv in (3e-26, 0.0)]
+    for house in houses:
+        house.refresh()
+    assert_frame_equal(*(house.read("standardized_returns") for house in houses), check_exact=True)
+    assert houses[0].read("standardized_returns")["ex_post"].null_count() == 2
+
+
+def test_a_var_that_is_no_loss_is_pointed_out(new_house, simulate):
+    days = simulate(days=42).with_columns(pl.col("ret") + 50)
+    (warning,) = new_house().load(days).refresh().warnings
+    assert warning.startswith(f"AAA has a VaR that is no loss, last for {days['next_date'][41]}")
+    assert warning.endswith("in arfimax-normal.")
