@@ -6,15 +6,9 @@ from numba import njit
 from .days import Days, Floats, Integers, Prices
 
 
-def snap(days: Days, prices: Prices, chosen: Integers, step: int, *, linear: bool) -> Prices:
-    """The grid of each chosen day, `step` nanoseconds apart. Each of these days must have a price."""
-    return Prices(*_snap(days, prices, chosen, step, linear))
-
-
 @njit(cache=True, nogil=True)
-def _snap(
-    days: Days, prices: Prices, chosen: Integers, step: int, linear: bool
-) -> tuple[Integers, Integers, Floats]:
+def snap(days: Days, prices: Prices, chosen: Integers, step: int, linear: bool) -> Prices:
+    """The grid of each chosen day, `step` nanoseconds apart. Each of these days must have a price."""
     size = 0
     for day in chosen:
         size += (days.close[day] - days.open[day]) // step + 2
@@ -26,7 +20,7 @@ def _snap(
             count += not days.break_start[day] < point < days.break_end[day] or point >= days.close[day]
         bounds[index + 1] = count
         interpolate(prices, day, time[bounds[index] : count], linear, price[bounds[index] : count])
-    return bounds, time[:count], price[:count]
+    return Prices(bounds, time[:count], price[:count])
 
 
 @njit(cache=True, nogil=True)

@@ -15,3 +15,10 @@ def market_data():
     if not folder:
         pytest.skip("needs real market data: set VOLHOUSE_TEST_DATA")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def desk(tmp_path):
+    from support import Desk
+
+    return Desk(tmp_path / "desk")

@@ -17,12 +17,10 @@ def clean(kind: Kind, rows: pl.DataFrame, days: Days, settings: Clean) -> tuple[
     time, codes = rows["time"].to_numpy(), np.zeros(rows.height, np.uint8)
     price, opening = _prices(kind, rows, codes)
     reject_outside_hours(days, time, codes)
-    *stamps, first_rows = collapse(days, time, price, opening, codes)
-    if settings.outliers and reject_outliers(
-        days, Prices(*stamps), first_rows, time, price, codes, 10, 0.0025
-    ):
-        *stamps, _ = collapse(days, time, price, opening, codes)
-    return Prices(*stamps), codes
+    prices, first_rows = collapse(days, time, price, opening, codes)
+    if settings.outliers and reject_outliers(days, prices, first_rows, time, price, codes, 10, 0.0025):
+        prices, _ = collapse(days, time, price, opening, codes)
+    return prices, codes
 
 
 def _prices(kind: Kind, rows: pl.DataFrame, codes: Codes) -> tuple[Floats, Floats]:

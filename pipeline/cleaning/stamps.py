@@ -3,15 +3,15 @@
 import numpy as np
 from numba import njit
 
-from ..days import Days, Floats, Integers
+from ..days import Days, Floats, Integers, Prices
 from .reasons import USED, Codes
 
 
 @njit(cache=True, nogil=True)
 def collapse(
     days: Days, time: Integers, price: Floats, opening: Floats, codes: Codes
-) -> tuple[Integers, Integers, Floats, Integers]:
-    """The bounds, times and median prices of the used rows' timestamps, and the first row behind each.
+) -> tuple[Prices, Integers]:
+    """The median price of the used rows at each timestamp, and the first row behind each.
 
     A bar gives `price` at its end. The day's first bar also gives `opening`, where known, at its start.
     """
@@ -41,7 +41,7 @@ def collapse(
             count += 1
             row = after
         bounds[day + 1] = count
-    return bounds, times[:count], prices[:count], rows[:count]
+    return Prices(bounds, times[:count], prices[:count]), rows[:count]
 
 
 @njit(cache=True, nogil=True)

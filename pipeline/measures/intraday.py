@@ -57,7 +57,7 @@ def measure(unit: Unit, advance: Callable[[float], None]) -> Rows:
             rows[DAILY.name].append(daily.with_columns(source=pl.lit(kind)))
             for table, frame in _grids(chosen, days, prices, unit.measures):
                 rows[table.name].append(frame)
-    advance(unit.pieces["weight"].sum())
+    advance(float(unit.pieces["weight"].sum()))
     return dict(rows)
 
 
@@ -125,7 +125,7 @@ def _grids(
     for minutes in settings.minutes:
         fine = chosen.filter(pl.col("bar") <= minutes * MINUTE)
         index = fine["series"].to_numpy().astype(np.int64)
-        grid = snap(days, prices, index, minutes * MINUTE, linear=settings.interpolation == "linear")
+        grid = snap(days, prices, index, minutes * MINUTE, settings.interpolation == "linear")
         keys = fine.select("symbol", "date").with_columns(minutes=pl.lit(minutes, pl.Int32))
         rv, first_return = realized_variance(grid)
         returns = (np.diff(grid.bounds) - 1).astype(np.int32)

@@ -56,7 +56,7 @@ def update_measures(job: Job, touched: pl.DataFrame, progress: Progress | None) 
         transaction.delete(table, stored.select("symbol", since=dt.date.min))
     spans = _spans(job, known, touched, afresh)
     work = _work(spans, known, afresh, settings)
-    meter = Meter(progress, "Measuring", work["weight"].sum())
+    meter = Meter(progress, "Measuring", float(work["weight"].sum()))
     files = transaction.staged.read(FILES).select("delivery", "feed", "path", "content_hash")
     updates = []
     for batch in _batches(work):

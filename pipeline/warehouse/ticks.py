@@ -35,7 +35,7 @@ def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
         row_group_size=_ROW_GROUP,
         compression="zstd",
         compression_level=1,
-        use_dictionary=[name for name in table.column_names if name != "time"],
+        use_dictionary=[name for name in table.column_names if name != "time"],  # pyright: ignore
         column_encoding={"time": "DELTA_BINARY_PACKED"},
         write_statistics=False,
     )

@@ -1,0 +1,96 @@
+"""A small project to deliver files to, and simulated prices to fill them with."""
+
+import math
+from datetime import date, datetime, time, timedelta
+
+import exchange_calendars
+import numpy as np
+
+from volhouse.pipeline import Project
+
+#: The realized variance of one move from 100 to 101.
+A = (100 * math.log(1.01)) ** 2
+
+NEW_YORK = 'timezone = "America/New_York"'
+
+
+class Desk:
+    """A project with one feed over the whole inbox. Each argument is TOML for its table."""
+
+    def __init__(self, root, **tables):
+        self.root = root
+        (root / "inbox").mkdir(parents=True)
+        self._tables = {
+            "feed": f'symbol = "X"\n{NEW_YORK}',
+            "name": "vendor",
+            "path": "inbox/**/*",
+            "symbol": "*",
+            "instrument": 'calendar = "XNYS"',
+            "measures": 'interpolation = "previous"',
+            "forecast": 'models = ["riskmetrics"]',
+            "clean": "",
+            "more": "",
+        }
+        self.configure(**tables)
+        self.project = Project.open(root)
+
+    def configure(self, **tables):
+        self._tables |= tables
+        text = (
+            "[[feed]]\nname = '{name}'\npath = '{path}'\n{feed}\n[instrument.'{symbol}']\n{instrument}\n"
+            "[measures]\n{measures}\n[forecast]\n{forecast}\n[clean]\n{clean}\n{more}\n"
+        )
+        (self.root / "volhouse.toml").write_text(text.format(**self._tables), encoding="utf-8")
+
+    def write(self, name, rows, header="time,price"):
+        path = self.root / "inbox" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("\n".join([header, *rows] if header else rows) + "\n", encoding="utf-8")
+        return path
+
+    def deliver(self, name, rows, header="time,price"):
+        self.write(name, rows, header)
+        return self.project.ingest()
+
+    def load(self, *rows, header="time,price"):
+        """Deliver one file that must be accepted."""
+        result = self.deliver(f"{len(list((self.root / 'inbox').iterdir()))}.csv", rows, header)
+        assert result.refused == []
+        return result
+
+    def rows(self, query, *params):
+        return self.project.sql(query, list(params)).rows()
+
+    def column(self, query, *params):
+        return [row[0] for row in self.rows(query, *params)]
+
+    def rv(self, minutes=5):
+        return self.column(
+            "SELECT rv FROM realized_variance WHERE minutes = ? ORDER BY symbol, date", minutes
+        )
+
+    def rejected(self):
+        return dict(self.rows("SELECT reason, sum(count)::INT FROM rejected_ticks GROUP BY reason"))
+
+    def tables(self, *views):
+        with self.project.snapshot() as query:
+            return {view: query(f"FROM {view} ORDER BY ALL") for view in views}
+
+
+def spaced(day, prices, start="09:30", seconds=300):
+    """Rows of `time,price`, evenly spaced."""
+    first = datetime.combine(date.fromisoformat(str(day)), time.fromisoformat(start))
+    return [f"{first + timedelta(seconds=seconds * step)},{price}" for step, price in enumerate(prices)]
+
+
+def simulated_days(count, seed=1, start="2022-10-03"):
+    """By New York trading day, rows of a random walk with changing volatility, five minutes apart."""
+    random = np.random.default_rng(seed)
+    calendar = exchange_calendars.get_calendar("XNYS", start="2015-01-01", end="2026-01-01")
+    days, level, log_volatility = {}, math.log(100), 0.0
+    for day in calendar.sessions[calendar.sessions >= start][:count].date:
+        log_volatility = 0.9 * log_volatility + 0.15 * random.normal()
+        steps = random.normal(0, 0.001 * math.exp(log_volatility), 79) * np.r_[5, np.ones(78)]
+        levels = level + steps.cumsum()
+        days[day], level = spaced(day, np.exp(levels).round(4)), levels[-1]
+    return days
