@@ -36,11 +36,12 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     curves = {column: _density(rows[column].to_numpy(), grid) for column in _PANELS}
     top = max(0.4, *(float(curve.max()) for curve in curves.values()))
     beyond = int((np.abs(values) > reach).any(axis=1).sum())
+    gaps = ", but for large overnight gaps" if instrument.overnight == "scaled" else ""
     return Drawing(
         [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
         f"Kernel densities over the same {len(rows):,} days. Divided by a volatility known only afterwards, "
-        "returns are usually close to normal. Divided by a forecast they keep fat tails (kurtosis above 3), "
-        "which a VaR must allow for."
+        f"returns are usually close to normal{gaps}. Divided by a forecast they keep fat tails "
+        "(kurtosis above 3), which a VaR must allow for."
         + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
     )
 
@@ -55,7 +56,8 @@ def _panel(
     rows: pl.DataFrame, column: str, model: str | None, grid: np.ndarray, density: np.ndarray, top: float
 ) -> alt.LayerChart | alt.FacetChart:
     title, axis_title = _PANELS[column]
-    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]]), axis=alt.Axis(grid=False))
+    axis = alt.Axis(grid=False, tickCount=8)
+    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]]), axis=axis)
     y = alt.Y("observed:Q", title="Density", scale=alt.Scale(domain=[0, 1.05 * top]))
     frame = pl.DataFrame({"z": grid, "observed": density.round(6), "normal": stats.norm.pdf(grid).round(6)})
     base = source(frame).encode(x=x)

@@ -42,7 +42,8 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
     band = base.mark_area(color=SKY, opacity=0.25).encode(y=alt.Y("low:Q", title=bias_title), y2="high:Q")
     zero = base.mark_rule(color=MUTED).encode(alt.XValue(0), alt.X2Value("width"), alt.YDatum(0))
     means = _curve(base, "mean_rv", "Mean RV, open to close (%²)")
-    biases = _curve(base, "autocovariance_bias", bias_title)
+    # The bias climbs through the place where the label would go.
+    *biases, _label = _curve(base, "autocovariance_bias", bias_title)
     return Drawing(
         [
             alt.layer(*means, title="Mean realized variance", height=230),
@@ -53,6 +54,7 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
 
 
 def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
+    """The line, its points, a ring around the recommended one, and that ring's label."""
     curve = base.encode(y=alt.Y(f"{field}:Q", title=title, scale=alt.Scale(padding=12, nice=False)))
     tooltip = [
         alt.Tooltip("interval:N", title="Interval"),
