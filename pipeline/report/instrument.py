@@ -108,8 +108,7 @@ class Instrument:
         reasons = self.status.filter(pl.col("model").eq_missing(model))["reason"].drop_nulls()
         if reasons.is_empty():
             return "No forecast has been made yet. Run: volhouse refresh"
-        reason = reasons[0].rstrip(".")
-        return f"{reason[:1].upper()}{reason[1:]}."
+        return f"{self.symbol} {reasons[0].rstrip('.')}."  # a reason is stored without its subject
 
 
 def list_instruments(query: Query) -> list[Instrument]:

@@ -105,11 +105,13 @@ def report(tmp_path_factory):
     """The index of a report on ordinary and awkward instruments."""
     views = Views().add("SPY").add("EUR/USD", models=["solo"], levels=[0.1, 0.02])
     views.add("<b>\"'</script>{{1}}", models=["<i>'\"m"], levels=[0.01])
-    views.add("NEW", days=1, reason="only 1 of the 250 days needed").add("SECOND-DAY", days=1, models=["m"])
-    views.add("FLAT", reason="its prices never change").add("NO-MODELS", models=[]).add("STALE")
+    views.add("NEW", days=1, reason="has only 1 of the 250 days needed").add(
+        "SECOND-DAY", days=1, models=["m"]
+    )
+    views.add("FLAT", reason="has constant prices").add("NO-MODELS", models=[]).add("STALE")
     views("UPDATE signature SET mean_rv = 0 WHERE symbol = 'FLAT'")
     views("UPDATE realized_variance SET rv = 0, rv_overnight = 0, rv_scaled = NULL WHERE symbol = 'FLAT'")
-    views("UPDATE model_status SET reason = 'the fit failed', as_of = as_of + 3 WHERE symbol = 'STALE'")
+    views("UPDATE model_status SET reason = 'has no converged fit', as_of = as_of + 3 WHERE symbol = 'STALE'")
     views.add("BEHIND", models=["m"])(
         "UPDATE instruments SET stale_from = '2024-05-02' WHERE symbol = 'BEHIND'"
     )

@@ -89,8 +89,8 @@ def test_a_wrong_argument_is_refused_with_the_choices(views, tmp_path, kind, sym
 
 
 def test_a_plot_without_data_gives_the_reason(views, tmp_path):
-    with pytest.raises(VolhouseError, match="Too few days"):
-        save_plot(views.add("A", reason="too few days"), "var", "A", tmp_path / "p.png")
+    with pytest.raises(VolhouseError, match="A has too few days"):
+        save_plot(views.add("A", reason="has too few days"), "var", "A", tmp_path / "p.png")
 
 
 def test_a_path_that_cannot_be_written_is_a_plain_error(views, tmp_path):

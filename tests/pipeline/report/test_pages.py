@@ -27,7 +27,7 @@ def test_overview_takes_the_level_nearest_to_one_percent(report, table_rows):
 
 
 def test_an_older_forecast_is_never_shown_as_tomorrows(report, table_rows):
-    assert "STALE 2024-05-17 No forecast. The fit failed." in table_rows(report)
+    assert "STALE 2024-05-17 No forecast. STALE has no converged fit." in table_rows(report)
     assert not any("−2.33" in row for row in table_rows(page(report, "STALE")))
 
 
@@ -47,8 +47,8 @@ def test_instrument_page_has_every_model_and_level(report, table_rows):
 @pytest.mark.parametrize(
     ("symbol", "sentence"),
     [
-        ("NEW", "No forecast from arfimax-skst, riskmetrics. Only 1 of the 250 days needed."),
-        ("FLAT", "Its prices never change."),
+        ("NEW", "No forecast from arfimax-skst, riskmetrics. NEW has only 1 of the 250 days needed."),
+        ("FLAT", "FLAT has constant prices."),
         ("FLAT", "Prices never move within a day"),
         ("NO-MODELS", "No forecast has been made yet."),
         ("SECOND-DAY", "There is nothing to test until"),
