@@ -1,6 +1,6 @@
 -- One row per symbol and sampling interval that its data resolve, over the ok days.
 WITH days AS (
-    SELECT symbol, date, spacing, ret_intraday, signature[11] AS rv_15, unnest(signature) AS rv,
+    SELECT symbol, date, spacing, ret_intraday, signature[12] AS rv_15, unnest(signature) AS rv,
         unnest([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600]) AS seconds
     FROM {daily}
     WHERE status = 'ok' AND signature IS NOT NULL

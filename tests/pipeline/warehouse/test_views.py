@@ -33,6 +33,7 @@ SIGNATURES = {
     "clean": (100, 0.5, {}, 1),
     "bounce": (100, 0.5, {1: 3.0, 2: 2.0, 5: 1.25}, 10),
     "within the error but 15% above 15 minutes": (100, 0.5, {1: 1.15, 2: 1.05}, 2),
+    "within 10% of 10 minutes but not of 15": (100, 0.5, {1: 1.15, 2: 1.05, 600: 1.1}, 2),
     "sparse": (100, 20.0, {}, 30),
     "minute bars": (60, 60.0, dict.fromkeys(SECONDS[:6]), 60),
     "short": (58, 0.5, {}, None),
