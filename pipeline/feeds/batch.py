@@ -11,6 +11,7 @@ PRICE_COLUMNS: dict[Kind, tuple[str, ...]] = {
     "trades": ("price",),
     "quotes": ("bid", "ask"),
     "bars": ("open", "close"),
+    "daily": ("open", "close", "rv"),  # rv is from open to close, in percent²
 }
 
 #: Columns that a batch has only where the file does.
@@ -18,8 +19,18 @@ OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
     "high": pl.Float64(),
     "low": pl.Float64(),
     "volume": pl.Float64(),
-    "exchange": pl.String(),
+    "exchange": pl.String(),  # on quotes, only where each row is one exchange's own bid and ask
+    "condition": pl.String(),  # the vendor's codes, with a blank between them
+    "flags": pl.UInt8(),  # a sum of the values below; never null
+    "contract": pl.String(),  # a future's, such as "ESU4" or "201312"
 }
+
+# What the vendor says of a row. Cleaning decides what follows.
+IRREGULAR = 1  # its condition marks it as no current market price
+CORRECTED = 2  # it was cancelled or found wrong, or is the record of that
+ODD_LOT = 4
+CLOSING_AUCTION = 8
+ONE_SIDED = 16  # a quote whose null side is as it was before
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Batch:
 
     `symbol` is String and `time` is Int64 nanoseconds since 1970 UTC; neither is ever null. A bar's `time`
     is its start. An empty price is null, and zero, negative or crossed prices are left for cleaning.
+    A daily row's `time` is midnight UTC of its date, and `bar` is the interval of its realized variance.
     """
 
     kind: Kind

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from ..units import DAY, HOUR, MINUTE, SECOND
 from .section import Section, Zone
 
-Kind = Literal["trades", "quotes", "bars"]
+Kind = Literal["trades", "quotes", "bars", "daily"]
 Role = Literal[
     "time", "date", "symbol", "price", "bid", "ask", "open", "high", "low", "close", "volume", "exchange"
 ]

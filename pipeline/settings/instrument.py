@@ -4,8 +4,9 @@ import datetime as dt
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from .clean import Clean
 from .section import Section, Zone
 
 
@@ -25,7 +26,11 @@ class Instrument(Section):
     timezone: Zone | None = None
     open: Clock | None = None
     close: Clock | None = None
-    prices: Literal["trades", "quotes", "bars"] | None = None
+    prices: Literal["trades", "quotes", "bars", "daily"] | None = None
+    contracts: str | None = Field(default=None, min_length=1)
+    roll: Literal["volume", "nearest"] = "volume"
+    stale_hours: Literal[False] | Annotated[float, Field(gt=0, le=1e6, strict=True)] = 24
+    clean: Clean = Clean()
 
     @model_validator(mode="after")
     def _has_hours(self) -> Self:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...models.registry import check_name
+from .clean import Clean
 from .feed import Feed
 from .instrument import Instrument
 from .section import Section, fingerprint
@@ -27,6 +28,10 @@ def _no_number(day: Any) -> Any:
     if isinstance(day, int | float) or (isinstance(day, str) and day.strip().isdigit()):
         raise ValueError(f"{day} is no date. Write it as 2020-01-02")
     return day
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    return re.compile(re.escape(text).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL)
 
 
 def _model_name(name: str) -> str:
@@ -50,15 +55,12 @@ Whole = Annotated[int, BeforeValidator(_no_flag)]
 Minutes = Annotated[Whole, Field(ge=1, le=1440)]
 
 
-class Clean(Section):
-    outliers: bool = True
-
-
 class Measures(Section):
     minutes: Annotated[tuple[Minutes, ...], Field(min_length=1), AfterValidator(_ascending)] = (5, 15)
     interpolation: Literal["linear", "previous"] = "linear"
     edge_minutes: float = Field(default=30, ge=0, le=1440)
     late_hours: float = Field(default=6, ge=0, le=24 * 365)
+    corporate_actions: str | None = Field(default=None, min_length=1)
 
 
 class Forecast(Section):
@@ -108,6 +110,9 @@ class Settings(Section):
         for name, count in Counter(feed.name for feed in self.feeds).items():
             if count > 1:
                 raise ValueError(f'{count} feeds are called "{name}". Give each its own name')
+        for name, table in self.instruments.items():
+            if table.contracts and ("*" in name or "?" in name):
+                raise ValueError(f'instrument "{name}" has contracts, so it needs a plain name, such as "ES"')
         if "minutes" in self.forecast.model_fields_set and self.forecast.minutes not in self.measures.minutes:
             raise ValueError(
                 f"[forecast] minutes = {self.forecast.minutes} is not among [measures] minutes. Add it there"
@@ -118,10 +123,7 @@ class Settings(Section):
     def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
         names = [name for name in self.instruments if "*" in name or "?" in name]
         names.sort(key=lambda name: -len(name.replace("*", "")))
-        return [
-            (re.compile(re.escape(name).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL), name)
-            for name in names
-        ]
+        return [(_pattern(name), name) for name in names]
 
     def table_of(self, symbol: str) -> str | None:
         """The name of the symbol's instrument table: its own, else the longest pattern that matches."""
@@ -130,9 +132,30 @@ class Settings(Section):
         return next((name for pattern, name in self._patterns if pattern.fullmatch(symbol)), None)
 
     @cached_property
+    def _futures(self) -> list[tuple[re.Pattern[str], str]]:
+        return [
+            (_pattern(table.contracts), name) for name, table in self.instruments.items() if table.contracts
+        ]
+
+    def stored_as(self, symbol: str) -> str | None:
+        """A delivered symbol's name in the warehouse: its future's, or its own. None without an instrument."""
+        if symbol not in self.instruments:
+            for pattern, name in self._futures:
+                if pattern.fullmatch(symbol):
+                    return name
+        return symbol if self.table_of(symbol) else None
+
+    def clean_of(self, table: str) -> Clean:
+        own = self.instruments[table].clean
+        return self.clean.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+
+    @cached_property
     def _measure_fingerprints(self) -> dict[str | None, str]:
-        shared = (self.clean.chosen(), self.measures.chosen())
-        return {name: fingerprint(table.chosen(), *shared) for name, table in self.instruments.items()}
+        measures = self.measures.chosen("corporate_actions")
+        return {
+            name: fingerprint(table.chosen("clean", "stale_hours"), self.clean_of(name).chosen(), measures)
+            for name, table in self.instruments.items()
+        }
 
     def measure_fingerprint(self, symbol: str) -> str | None:
         """Changes with any setting that the symbol's measures depend on; None without an instrument."""
