@@ -177,7 +177,7 @@ def _time_columns(
     ):
         raise ContentError(
             f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
-            remedy="Deliver intraday prices, or name the column of times in the feed's columns",
+            remedy='Set the feed\'s kind = "daily" for daily closes, or name the column of times in its columns',
         )
     time = _only(table, "time", times)
     if dates:

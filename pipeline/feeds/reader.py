@@ -10,12 +10,12 @@ import polars as pl
 from ..errors import FileRefusedError
 from ..settings.feed import Feed
 from .batch import Batch, Dropped
-from .containers import members
+from .containers import Member, members
 from .faults import ContentError, NoTableError
 from .rejects import Rejects
 from .rows import RowReader
 from .sources import SourceFile
-from .tables import open_table
+from .tables import Table, open_table
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather", ".gz", ".zst", ".bz2", ".xz")
 
@@ -36,12 +36,7 @@ def read_file(
     try:
         for member in members(meter.open, source.size):
             inside = member.name
-            try:
-                table = open_table(member, feed.separator, feed.encoding)
-            except NoTableError as error:
-                # An archive may hold notes and days without trades, but no data file full of something else.
-                if not inside or (inside.lower().endswith(_DATA_SUFFIXES) and "is empty" not in error.cause):
-                    raise
+            if not (table := _table(member, feed)):
                 inside = ""
                 continue
             reader = RowReader(table, source, feed, instruments)
@@ -63,6 +58,33 @@ def read_file(
         raise FileRefusedError(_message(error, source, inside, feed)) from None
     meter.report(finished=True)
     yield from rejects.dropped()
+
+
+def resolve(source: SourceFile, feed: Feed) -> Feed:
+    """The feed with all that is detected in the file's first table filled in. Refuses as `read_file` does."""
+    if feed.kind == "daily":
+        return feed
+    inside = ""
+    try:
+        for member in members(source.open, source.size):
+            inside = member.name
+            if table := _table(member, feed):
+                return RowReader(table, source, feed, {}).resolved()
+        inside = ""
+        raise NoTableError("it holds no file of data")
+    except ContentError as error:
+        raise FileRefusedError(_message(error, source, inside, feed)) from None
+
+
+def _table(member: Member, feed: Feed) -> Table | None:
+    try:
+        return open_table(member, feed.separator, feed.encoding)
+    except NoTableError as error:
+        # An archive may hold notes and days without trades, but no data file full of something else.
+        name = member.name.lower()
+        if not name or (name.endswith(_DATA_SUFFIXES) and "is empty" not in error.cause):
+            raise
+        return None
 
 
 def _check_overlap(spans: list[tuple[int, int, str]]) -> None:

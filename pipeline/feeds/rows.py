@@ -41,6 +41,22 @@ class RowReader:
         self._mark: DecimalMark = feed.decimal or self._decimal_mark()
         self._clock = Clock(self.layout, feed, source.date, self._chunks)
 
+    def resolved(self) -> Feed:
+        """The feed's settings, with those that were detected."""
+        names = self._table.names
+        found: dict[str, object] = {
+            "kind": self.layout.kind,
+            "columns": {
+                role: names[at] if names[at] and names.count(names[at]) == 1 else at + 1
+                for role, at in self.layout.columns.items()
+            },
+        }
+        if self.layout.kind == "bars":
+            found["stamped"] = self._feed.stamped or "start"
+        if isinstance(self._table, TextTable):
+            found |= {"separator": self._table.separator, "decimal": self._mark}
+        return self._feed.model_copy(update=found)
+
     def batches(self, rejects: Rejects) -> Generator[Batch]:
         kind, told = self.layout.kind, self._feed.bar
         bar = bar_length(told) if told and kind == "bars" else 0

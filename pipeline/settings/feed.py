@@ -11,7 +11,22 @@ from .section import Section, Zone
 
 Kind = Literal["trades", "quotes", "bars", "daily"]
 Role = Literal[
-    "time", "date", "symbol", "price", "bid", "ask", "open", "high", "low", "close", "volume", "exchange"
+    "time",
+    "date",
+    "symbol",
+    "price",
+    "bid",
+    "ask",
+    "open",
+    "high",
+    "low",
+    "close",
+    "volume",
+    "exchange",
+    "contract",
+    "condition",
+    "correction",
+    "rv",
 ]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
@@ -32,6 +47,7 @@ def bar_length(text: str) -> int:
 class Feed(Section):
     name: str = Field(min_length=1)
     path: str = Field(min_length=1)
+    format: str | None = Field(default=None, min_length=1)
     symbol: str | None = Field(default=None, min_length=1)
     timezone: Zone | None = None
     kind: Kind | None = None
@@ -43,6 +59,9 @@ class Feed(Section):
     encoding: str | None = None
     date_order: DateOrder | None = None
     time_unit: TimeUnit | None = None
+    price_scale: float | None = Field(default=None, gt=0)
+    variance_unit: Literal["percent", "decimal"] | None = None
+    rv_minutes: int = Field(default=5, ge=1, lt=1440)
     max_unreadable: float = Field(default=0.01, ge=0, le=0.5)
 
     @field_validator("bar")
