@@ -14,6 +14,7 @@ from volhouse.pipeline.settings.schema import Settings
 TEMPLATE = (resources.files(data) / "volhouse.toml").read_text(encoding="utf-8")
 FEED = '[[feed]]\nname = "a"\npath = "inbox/*"\n'
 SPY = '[instrument.SPY]\ncalendar = "XNYS"\n'
+HOURS = "[[instrument.SPY.hours]]\n"
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +63,17 @@ def test_guessed_code_page_is_reported_where_it_matters(load, caplog):
         ('[instrument]\ncalendar = "XNYS"', 2, "the table needs a symbol"),
         ('[instrument.SPY]\nopen = "09:30"', 1, "its hours are unknown"),
         (SPY + 'open = "25:00"', 3, '"25:00" is no time of day'),
+        (SPY + "lunch = true", 3, 'lunch = ["11:30", "12:30"]'),
+        (SPY + 'lunch = ["13:00", "12:00"]', 3, "Put its start first"),
+        (SPY + "holidays = [20240102]", 3, "Write it as 2020-01-02"),
+        (SPY + "holidays = [2024-01-02]\ntrading_days = [2024-01-02]", 1, "2024-01-02 is in both"),
+        (SPY + '[instrument.SPY.hours]\nopen = "10:00"', 3, "double brackets"),
+        (SPY + HOURS + 'open = "10:00"\n' + HOURS + "form = 2024-01-02", 6, 'Did you mean "from"?'),
+        (SPY + HOURS + "from = 2024-01-02", 3, "Add open, close or lunch"),
+        (SPY + HOURS + "from = 2024-01-02\nuntil = 2023-01-02\nlunch = false", 3, "is after until"),
+        (SPY + "stale_hours = true", 3, "or false for never"),
+        (SPY + "stale_hours = 0", 3, "or false for never"),
+        (SPY + "clean = { outlier = false }", 3, 'Did you mean "outliers"?'),
         (SPY + 'timezone = "New York"', 3, '"New York" is no time zone'),
         (SPY + 'timezone = "localtime"', 3, '"localtime" is no time zone'),
         ('[feed]\nname = "a"', 1, "Write [[feed]]"),
@@ -122,6 +134,11 @@ def test_symbol_takes_its_own_table_then_the_longest_pattern(load):
         ("[measures]\nminutes = [15, 5, 5]", False, False),
         ("[clean]\noutliers = false", True, False),
         ('close = "15:00"', True, False),
+        ("lunch = false", True, False),
+        ("holidays = [2024-01-03]", True, False),
+        (HOURS + "from = 2024-01-02\nlunch = false", True, False),
+        ("clean = { odd_lots = false }", True, False),
+        ("stale_hours = false", False, False),
         ("[forecast]\nwindow = 500", False, True),
     ],
 )
@@ -137,3 +154,8 @@ def test_project_is_found_from_a_folder_inside_it(tmp_path):
         find_root(tmp_path / "inbox")
     (tmp_path / "volhouse.toml").touch()
     assert find_root(tmp_path / "inbox") == tmp_path.resolve()
+
+
+def test_an_instruments_clean_table_overrides_key_by_key(load):
+    settings = load(SPY + "clean = { outliers = true }\n[clean]\noutliers = false\nmax_jump = 3")
+    assert (settings.clean_of("SPY").outliers, settings.clean_of("SPY").max_jump) == (True, 3)

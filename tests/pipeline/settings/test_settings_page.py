@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from volhouse.pipeline.settings.instrument import Instrument
+from volhouse.pipeline.settings.instrument import Instrument, Period
 from volhouse.pipeline.settings.load import load_settings
 from volhouse.pipeline.settings.schema import Clean, Forecast, Measures, Storage
 
@@ -13,11 +13,12 @@ def page(pytestconfig):
     return (pytestconfig.rootpath / "docs/settings.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("section", [Instrument, Clean, Measures, Forecast, Storage])
+@pytest.mark.parametrize("section", [Instrument, Period, Clean, Measures, Forecast, Storage])
 def test_page_gives_each_key_with_its_default(page, section):
     for name, field in section.model_fields.items():
-        default = "" if field.default is None else f" | `{json.dumps(field.default)}` |"
-        assert f"`{name}`{default}" in page
+        in_words = field.default is None or isinstance(field.default, Clean)
+        default = "" if in_words else f" | `{json.dumps(field.default)}` |"
+        assert f"`{field.alias or name}`{default}" in page
 
 
 def test_examples_load(page, tmp_path):
