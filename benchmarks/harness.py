@@ -21,11 +21,12 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 
 Command = Sequence[str | Path]
+T = TypeVar("T")
 
 SAMPLE_SECONDS = 0.05
 MEGABYTE = 1e6
@@ -114,14 +115,19 @@ def require(condition: bool, problem: str) -> None:
         sys.exit(f"The benchmark is void: {problem}")
 
 
+def apart(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function in a process of its own, so that its memory counts for nothing measured later."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def write_ticks(path: Path, ticks: int, *, per_day: int = 40_000, seed: int = 1) -> int:
     """Write whole days of simulated trades until there are `ticks`, and return how many there are.
 
     The CSV has `time` (New York, in milliseconds, no two alike), `price` and `size`. It has no bad row,
     and each day has a trade at its open and at its close.
     """
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_write_ticks, path, ticks, per_day, seed).result()
+    return apart(_write_ticks, path, ticks, per_day, seed)
 
 
 def _write_ticks(path: Path, ticks: int, per_day: int, seed: int) -> int:
