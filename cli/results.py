@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..pipeline.errors import SettingsError
-from ..pipeline.wording import counted
+from ..pipeline.wording import counted, listed
 from .options import ProjectOption, Query, open_project, require_symbols
 from .terminal import say, warn
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..pipeline import Project
 
 USUAL_LEVEL = 0.01
+ISSUES_OF_A_KIND = 3
 
 FRESHNESS = """
 SELECT symbol, min(date) AS "first day", max(date) AS "last day", arg_max(status, date) AS "its status",
@@ -23,6 +24,13 @@ FROM daily GROUP BY symbol ORDER BY symbol
 """
 
 REFUSALS = "SELECT error FROM files WHERE current AND status = 'refused' ORDER BY feed, path"
+
+# Within a kind, each instrument's newest issue comes before anyone's second.
+ISSUES = """
+SELECT issue, symbol, date, path, detail FROM data_issues
+ORDER BY issue, row_number() OVER (PARTITION BY issue, symbol ORDER BY date DESC NULLS FIRST, path, detail),
+         date DESC NULLS FIRST, symbol
+"""
 
 # Only a forecast made on the newest finished day is tomorrow's: an older one must not pass for it.
 NEXT_VAR = """
@@ -60,7 +68,7 @@ def status(
     ] = None,
     folder: ProjectOption = None,
 ) -> None:
-    """Show freshness, refused files and tomorrow's VaR."""
+    """Show freshness, refused files, data issues and tomorrow's VaR."""
     project = open_project(context, folder)
     levels = project.settings.forecast.levels
     if level is not None and level not in levels:
@@ -78,6 +86,7 @@ def status(
         refusals = query(REFUSALS)["error"]
         if len(refusals):
             say(f"\n{counted(len(refusals), 'refused file')}:\n" + "\n".join(refusals))
+        show_issues(query)
         show_next_var(query, level or default_level(project))
     _warn_if_stale(project)
 
@@ -119,6 +128,21 @@ def backtest(
 def default_level(project: Project) -> float:
     levels = project.settings.forecast.levels
     return USUAL_LEVEL if USUAL_LEVEL in levels else levels[0]
+
+
+def show_issues(query: Query) -> None:
+    """A few lines for each kind of issue, however many instruments have it."""
+    issues = query(ISSUES)
+    if issues.is_empty():
+        return
+    say(f"\n{counted(len(issues), 'data issue')}:")
+    kinds = issues.partition_by("issue", include_key=False, as_dict=True)
+    for (kind,), rows in kinds.items():
+        say(f"{kind} ({len(rows):,}): {listed(rows['symbol'].unique().sort())}")
+        for *place, detail in rows.head(ISSUES_OF_A_KIND).iter_rows():
+            say(f"  {', '.join(str(part) for part in place if part is not None)}: {detail}")
+    if rest := sum(max(len(rows) - ISSUES_OF_A_KIND, 0) for rows in kinds.values()):
+        say(f'For the other {rest:,}, run: volhouse sql "FROM data_issues ORDER BY symbol, date"')
 
 
 def show_next_var(query: Query, level: float) -> None:

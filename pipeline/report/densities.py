@@ -22,27 +22,33 @@ _PANELS = {
 def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     if model not in set(instrument.forecasts["model"].unique()):
         raise NothingToDrawError(instrument.why_no_forecast(model))
-    known = pl.all_horizontal(pl.col(*_PANELS).is_finite())
-    rows = instrument.standardized.filter(known, model=model)
-    if len(rows) < _FEWEST_DAYS or min(rows[column].n_unique() for column in _PANELS) < 2:
+    for columns in (list(_PANELS), ["ex_ante"]):  # closing prices alone give no realized variance
+        rows = instrument.standardized.filter(pl.all_horizontal(pl.col(columns).is_finite()), model=model)
+        if len(rows) >= _FEWEST_DAYS and min(rows[column].n_unique() for column in columns) > 1:
+            break
+    else:
         raise NothingToDrawError(
-            f"A density needs {_FEWEST_DAYS} days with a forecast, a realized variance and returns that "
-            f"vary; {model} has {formats.count(len(rows), 'day')} with the first two."
+            f"A density needs {_FEWEST_DAYS} days with a forecast and returns that vary; "
+            f"{model} has {formats.count(len(rows), 'day')} with a forecast and a return."
         )
 
-    values = rows.select(*_PANELS).to_numpy()
+    values = rows.select(columns).to_numpy()
     reach = float(np.clip(np.ceil(np.abs(values).max() + 0.1), 4, _WIDEST))
     grid = np.linspace(-reach, reach, 201)
-    curves = {column: _density(rows[column].to_numpy(), grid) for column in _PANELS}
+    curves = {column: _density(rows[column].to_numpy(), grid) for column in columns}
     top = max(0.4, *(float(curve.max()) for curve in curves.values()))
     beyond = int((np.abs(values) > reach).any(axis=1).sum())
     gaps = ", but for large overnight gaps" if instrument.overnight == "scaled" else ""
-    return Drawing(
-        [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
+    caption = (
         f"Kernel densities over the same {len(rows):,} days. Divided by a volatility known only afterwards, "
         f"returns are usually close to normal{gaps}. Divided by a forecast they keep fat tails "
         "(kurtosis above 3), which a VaR must allow for."
-        + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
+        if "ex_post" in columns
+        else f"Kernel density over {len(rows):,} days. Too few have a realized variance for the ex post one."
+    )
+    return Drawing(
+        [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
+        caption + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
     )
 
 

@@ -32,7 +32,9 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def interval(minutes: float) -> str:
+def interval(minutes: float | None) -> str:
+    if minutes is None:
+        return MISSING
     return f"{round(60 * minutes, 3):g} s" if minutes < 1 else f"{minutes:g} min"
 
 

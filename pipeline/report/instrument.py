@@ -23,9 +23,10 @@ class Instrument:
     symbol: str
     first_date: date | None
     last_date: date | None
-    minutes: float
-    overnight: str
+    minutes: float | None  # None, like `overnight`, for a symbol known only by its issues
+    overnight: str | None
     stale_from: date | None
+    issues: pl.DataFrame  # its rows of `data_issues`: undated ones first, then the newest
 
     def select(self, columns: str, view: str, order: str) -> pl.DataFrame:
         """This instrument's rows of a view. The arguments are SQL: never pass a user's text."""
@@ -36,8 +37,8 @@ class Instrument:
         """Each stored day, with its realized variances on the grid that the models use."""
         return self.query(
             """
-            SELECT date, status, rv, rv_overnight, rv_scaled
-            FROM (SELECT date, status FROM daily WHERE symbol = ?)
+            SELECT date, status, source, rv, rv_overnight, rv_scaled
+            FROM (SELECT date, status, source FROM daily WHERE symbol = ?)
             LEFT JOIN (FROM realized_variance WHERE symbol = ? AND minutes = ?) USING (date)
             ORDER BY date
             """,
@@ -101,6 +102,8 @@ class Instrument:
         return min(ratio, key=ratio.__getitem__, default=None)
 
     def why_no_forecast(self, model: str | None) -> str:
+        if self.last_date is None and not self.issues.is_empty():
+            return "It has no usable price. See its data issues."
         if self.last_date is None:
             return "No usable price falls within its trading hours. Check the time zone and the calendar."
         if self.stale_from is not None:
@@ -112,6 +115,12 @@ class Instrument:
 
 
 def list_instruments(query: Query) -> list[Instrument]:
+    """Every symbol that has delivered rows or data issues."""
     columns = "symbol, first_date, last_date, minutes, overnight, stale_from"
-    rows = query(f"SELECT {columns} FROM instruments ORDER BY symbol")
-    return [Instrument(query, *row) for row in rows.iter_rows()]
+    rows = query(f"SELECT {columns} FROM instruments")
+    issues = query("FROM data_issues ORDER BY date DESC NULLS FIRST, issue, path, detail")
+    rows = rows.join(issues.select("symbol").unique(), on="symbol", how="full", coalesce=True).sort("symbol")
+    by_symbol = issues.partition_by("symbol", as_dict=True)
+    return [
+        Instrument(query, *row, issues=by_symbol.get(row[:1], issues.clear())) for row in rows.iter_rows()
+    ]

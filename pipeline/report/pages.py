@@ -52,7 +52,8 @@ def write_report(
         name = page_name(instrument.symbol)
         write_file(folder / _PAGES / name, _instrument_page(templates, instrument).encode())
         headline = tables.headline(instrument, next(iter(instrument.models), None))
-        overview.append(tables.OverviewRow(instrument.symbol, name, instrument.last_date, headline))
+        issues = len(instrument.issues)
+        overview.append(tables.OverviewRow(instrument.symbol, name, instrument.last_date, issues, headline))
         if progress:
             progress("Writing the report", len(overview), total)
     write_file(index, templates.get_template("index.html").render(rows=overview).encode())
@@ -99,6 +100,7 @@ def _instrument_page(templates: jinja2.Environment, instrument: Instrument) -> s
     figures = [
         (figure, [_view(figure, instrument, model) for model in (models if figure.by_model else [None])])
         for figure in FIGURES
+        if instrument.last_date
     ]
     return templates.get_template("instrument.html").render(
         instrument=instrument,

@@ -13,7 +13,9 @@ _TICK_SECONDS = [1, 5, 15, 60, 300, 900, 3600]
 def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
     rows = instrument.signature.drop_nulls("mean_rv")
     if rows.is_empty():
-        raise NothingToDrawError("The signature needs complete days (status ok), and none can be measured.")
+        raise NothingToDrawError(
+            "The signature needs complete days (status ok) of ticks or bars, and has none."
+        )
     if not (rows["mean_rv"] > 0).any():
         raise NothingToDrawError("Prices never move within a day: realized variance is zero at any interval.")
 

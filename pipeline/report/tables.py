@@ -9,6 +9,7 @@ import polars as pl
 from .instrument import Instrument
 
 SIGNIFICANCE = 0.05
+ISSUES_OF_A_KIND = 5
 
 Row = dict[str, Any]
 
@@ -38,6 +39,7 @@ class OverviewRow:
     symbol: str
     page: str
     last_date: date | None
+    issues: int
     headline: Headline
 
 
@@ -55,6 +57,11 @@ def headline(instrument: Instrument, model: str | None) -> Headline:
         for rows in (instrument.next_day, instrument.backtests)
     )
     return Headline(model, risk, backtest, "" if risk else instrument.why_no_forecast(model))
+
+
+def newest_issues(instrument: Instrument) -> list[Row]:
+    """The limit is for each kind, so that many missing days cannot hide one scale break."""
+    return instrument.issues.filter(pl.int_range(pl.len()).over("issue") < ISSUES_OF_A_KIND).to_dicts()
 
 
 def is_rejected(p_value: float | None) -> bool:

@@ -1,5 +1,7 @@
 """Realized volatility over time, with a model's forecast of it."""
 
+from typing import NamedTuple
+
 import altair as alt
 import polars as pl
 
@@ -25,7 +27,19 @@ _MEANINGS = {
 _FEW_DAYS = 60
 
 
+class _Line(NamedTuple):
+    name: str
+    field: str
+    colour: str
+    width: float
+
+
+_LINES = (_Line("Realized", "realized", GREY, 1), _Line("Forecast the day before", "forecast", BLUE, 1.4))
+
+
 def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
+    if instrument.minutes is None:
+        raise NothingToDrawError(instrument.why_no_forecast(model))
     grid = formats.interval(instrument.minutes)
     complete = instrument.days.filter(status="ok")
     forecasts = instrument.forecasts.filter(pl.col("model").eq_missing(model))
@@ -39,17 +53,23 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
         forecasts.select("date", forecast=pl.col("variance").sqrt()), on="date", how="full", coalesce=True
     )
     base = over_time(break_at_gaps(days.sort("date")))
-    colours = {"Realized": GREY} | ({} if forecasts.is_empty() else {"Forecast the day before": BLUE})
+    drawn = [line for line in _LINES if days[line.field].count()]
+    colours = {line.name: line.colour for line in drawn}
     lines = [
         base.transform_calculate(series=f"'{name}'")
         .mark_line(strokeWidth=width, strokeJoin="round", point=len(days) < _FEW_DAYS)
         .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
-        for name, field, width in zip(colours, ("realized", "forecast"), (1, 1.4), strict=False)
+        for name, field, _, width in drawn
     ]
     tooltip = day_tooltip({"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"})
-    title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
-    return Drawing(
-        [alt.layer(lines[0].add_params(zoom(), tooltip), *lines[1:], title=title, height=280)],
-        f"The square root of realized variance on the {grid} grid, {_MEANINGS[measure]}. "
-        "Only complete days (status ok) are shown.",
-    )
+    if days["realized"].count():
+        title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
+        caption = (
+            f"The square root of realized variance on the {grid} grid, {_MEANINGS[measure]}. "
+            "Only complete days (status ok) are shown."
+        )
+    else:
+        title = f"The volatility forecast of {model}"
+        caption = f"No complete day has a realized variance on the {grid} grid, {_MEANINGS[measure]}."
+    chart = alt.layer(lines[0].add_params(zoom(), tooltip), *lines[1:], title=title, height=280)
+    return Drawing([chart], caption)

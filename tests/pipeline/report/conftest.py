@@ -12,7 +12,8 @@ from volhouse.pipeline.report.pages import write_report
 
 VIEWS = {
     "instruments": "first_date DATE, last_date DATE, minutes INT, overnight TEXT, stale_from DATE",
-    "daily": "date DATE, status TEXT",
+    "daily": "date DATE, status TEXT, source TEXT",
+    "data_issues": "date DATE, issue TEXT, path TEXT, detail TEXT",
     "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
     "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
     "recommended BOOL",
@@ -53,7 +54,7 @@ class Views:
         first, last = calendar[0], calendar[-2]
         rows = defaultdict(list)
         rows["instruments"] = [dict(first_date=first, last_date=last, minutes=5, overnight="scaled")]
-        rows["daily"] = [daily.with_columns(status=pl.lit("ok"))]
+        rows["daily"] = [daily.with_columns(status=pl.lit("ok"), source=pl.lit("trades"))]
         rows["realized_variance"] = [daily.with_columns(minutes=5, rv=1, rv_overnight=2.25, rv_scaled=4)]
         rows["signature"] = [
             dict(
@@ -69,6 +70,18 @@ class Views:
         for view, parts in rows.items():
             self.db.register("part", pl.concat(map(pl.DataFrame, parts), how="vertical_relaxed").to_arrow())
             self.db.execute(f"INSERT INTO {view} BY NAME SELECT ? AS symbol, * FROM part", [symbol])
+        return self
+
+    def flag(self, symbol, issue, detail, day=None, path=None):
+        self.db.execute("INSERT INTO data_issues VALUES (?, ?, ?, ?, ?)", [symbol, day, issue, path, detail])
+        return self
+
+    def closes_only(self, symbol, until):
+        """Up to that day, the symbol has only what a file of daily closes gives."""
+        days = "WHERE symbol = ? AND date <= ?"
+        self.db.execute(f"UPDATE daily SET source = 'daily' {days}", [symbol, until])
+        self.db.execute(f"UPDATE standardized_returns SET ex_post = NULL {days}", [symbol, until])
+        self.db.execute(f"DELETE FROM realized_variance {days}", [symbol, until])
         return self
 
     @staticmethod
@@ -115,6 +128,13 @@ def report(tmp_path_factory):
     views.add("BEHIND", models=["m"])(
         "UPDATE instruments SET stale_from = '2024-05-02' WHERE symbol = 'BEHIND'"
     )
+    views.add("CLOSES", models=["m"]).closes_only("CLOSES", date(2024, 12, 31))
+    views("DELETE FROM signature WHERE symbol = 'CLOSES'")
+    views.add("DIRTY", models=["m"]).closes_only("DIRTY", date(2024, 2, 29))
+    views.flag("DIRTY", "scale break", "Prices are 100 times the last.", date(2024, 1, 3), "inbox/<i>a.csv")
+    for day in range(1, 9):
+        views.flag("DIRTY", "missing days", "Deliver the file.", date(2024, 3, day))
+    views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
     return write_report(views, tmp_path_factory.mktemp("report"))
 
 

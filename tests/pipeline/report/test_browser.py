@@ -44,7 +44,10 @@ def breaches(page):
     return page.locator("#var figure:not([hidden]) .mark-symbol.role-mark path")
 
 
-@pytest.mark.parametrize(("symbol", "charts"), [("SPY", 6), ("NEW", 3), ("SECOND-DAY", 4), ("FLAT", 1)])
+@pytest.mark.parametrize(
+    ("symbol", "charts"),
+    [("SPY", 6), ("NEW", 3), ("SECOND-DAY", 4), ("FLAT", 1), ("CLOSES", 3), ("DIRTY", 6)],
+)
 def test_every_chart_is_drawn(page, report, symbol, charts):
     show(page, report, symbol)
     assert page.locator(".chart svg:has(.mark-line.role-mark path)").count() == charts

@@ -17,17 +17,17 @@ def page(report, symbol):
 def test_overview_gives_tomorrows_var_and_its_backtest(report, table_rows):
     # The normal's 1% quantile is 2.326 and its tail mean 2.665; one loss in 99 days is beyond them.
     assert (
-        "SPY 2024-05-17 2024-05-20 arfimax-skst 1% −2.33 −2.67 +2.33 +2.67 99 1.01% ✕ 0.010 0.00% 0.990"
+        "SPY 2024-05-17 – 2024-05-20 arfimax-skst 1% −2.33 −2.67 +2.33 +2.67 99 1.01% ✕ 0.010 0.00% 0.990"
         in table_rows(report)
     )
 
 
 def test_overview_takes_the_level_nearest_to_one_percent(report, table_rows):
-    assert any(row.startswith("EUR/USD 2024-05-17 2024-05-20 solo 2% −2.05") for row in table_rows(report))
+    assert any(row.startswith("EUR/USD 2024-05-17 – 2024-05-20 solo 2% −2.05") for row in table_rows(report))
 
 
 def test_an_older_forecast_is_never_shown_as_tomorrows(report, table_rows):
-    assert "STALE 2024-05-17 No forecast. STALE has no converged fit." in table_rows(report)
+    assert "STALE 2024-05-17 – No forecast. STALE has no converged fit." in table_rows(report)
     assert not any("−2.33" in row for row in table_rows(page(report, "STALE")))
 
 
@@ -52,10 +52,34 @@ def test_instrument_page_has_every_model_and_level(report, table_rows):
         ("FLAT", "Prices never move within a day"),
         ("NO-MODELS", "No forecast has been made yet."),
         ("SECOND-DAY", "There is nothing to test until"),
+        ("CLOSES", "Daily files give 100 days."),
+        ("CLOSES", "Kernel density over 99 days. Too few have a realized variance"),
+        ("CLOSES", "No complete day has a realized variance on the 5 min grid"),
+        ("DIRTY", "Daily files give 44 days."),  # 23 weekdays in January and 21 in February
+        ("DIRTY", "over the same 56 days"),
     ],
 )
 def test_a_page_says_why_something_is_missing(report, symbol, sentence):
     assert sentence in page(report, symbol).read_text(encoding="utf-8")
+
+
+def test_overview_counts_data_issues(report, table_rows):
+    assert "10 data issues in 2 instruments." in report.read_text(encoding="utf-8")
+    assert any(row.startswith("DIRTY 2024-05-17 9 2024-05-20 m 1%") for row in table_rows(report))
+    assert 'id="issues"' not in page(report, "SPY").read_text(encoding="utf-8")
+
+
+def test_many_issues_of_one_kind_do_not_hide_another(report, table_rows):
+    rows = table_rows(page(report, "DIRTY"))
+    missing = [row for row in rows if row.startswith("missing days")]
+    assert missing == [f"missing days 2024-03-0{day} Deliver the file." for day in (8, 7, 6, 5, 4)]
+    assert "scale break 2024-01-03 Prices are 100 times the last. inbox/&lt;i&gt;a.csv" in rows
+    assert "shown, 6 of 9." in " ".join(page(report, "DIRTY").read_text(encoding="utf-8").split())
+
+
+def test_an_instrument_with_issues_and_no_days_has_a_page(report, table_rows):
+    assert "LOST – 1 No forecast. It has no usable price. See its data issues." in table_rows(report)
+    assert "outside the hours – Check &lt;b&gt;timezone&lt;/b&gt;." in table_rows(page(report, "LOST"))
 
 
 def test_a_rewrite_removes_its_own_stale_pages_and_nothing_else(views, tmp_path):
