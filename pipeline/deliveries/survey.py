@@ -11,8 +11,11 @@ from ..feeds.sources import SourceFile, find_files
 from ..settings.feed import Feed
 from ..settings.schema import Settings
 from ..settings.section import fingerprint
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.tables import FILES
 from ..wording import counted, listed
 from .hashes import Hashes
+from .routing import reroute
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,14 @@ class Survey:
     found: set[tuple[str, str]] = field(default_factory=set)  # every feed and path that is there now
     unchanged: int = 0
     withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
+    still_right: list[int] = field(default_factory=list)  # though the instrument tables have changed
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def reading_fingerprint(feed: Feed) -> str:
     """Changes with any setting that changes how a file is read."""
-    return fingerprint(feed.chosen("name", "path"))
+    return fingerprint(feed.chosen("name", "path"), *feed.own_preset())
 
 
 def unreadable(path: str, error: OSError) -> str:
@@ -47,14 +51,15 @@ def unreadable(path: str, error: OSError) -> str:
     )
 
 
-def survey(root: Path, settings: Settings, files: pl.DataFrame, hashes: Hashes) -> Survey:
-    result = Survey()
+def survey(root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes) -> Survey:
+    files = snapshot.scan(FILES).drop("skipped").collect()
+    misrouted, still_right = reroute(snapshot, settings)
+    result = Survey(still_right=still_right)
     current = {(row["feed"], row["path"]): row for row in files.filter("current").iter_rows(named=True)}
     fingerprints = {feed.name: reading_fingerprint(feed) for feed in settings.feeds}
 
     def outdated(row: dict[str, Any]) -> bool:
-        has_instrument = any(settings.table_of(symbol) for symbol in row["skipped"] or ())
-        return row["fingerprint"] != fingerprints[row["feed"]] or has_instrument
+        return row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
 
     for feed in settings.feeds:
         try:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..settings.feed import UNITS
+from ..settings.terms import UNITS
 from ..units import DAY, HOUR, SECOND
 from .faults import ContentError
 
@@ -28,7 +28,7 @@ def detect_length(gaps: pl.DataFrame) -> int | None:
     if length is None or (length % SECOND and SECOND % length):
         return None
     if length >= DAY - HOUR:
-        raise ContentError("its bars are a day or more apart", remedy="Deliver intraday prices")
+        raise ContentError("its bars are a day or more apart", setting='kind = "daily"')
     # A night need not be a whole number of bars.
     near = {gap: count for gap, count in counts.items() if gap <= max(length, 6 * HOUR)}
     odd = sum(count for gap, count in near.items() if gap % length)

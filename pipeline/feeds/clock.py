@@ -9,7 +9,8 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from ..settings.feed import Feed
-from ..units import DAY
+from ..settings.terms import TimeUnit
+from ..units import DAY, SECOND
 from .faults import ContentError
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
 from .tables import Chunk
@@ -90,6 +91,8 @@ class Clock:
         )
 
     def _stamps(self, chunk: Chunk) -> Stamps:
+        if (since := self._since_midnight(chunk)) is not None and self._day:
+            return Stamps(since + (self._day - date(1970, 1, 1)).days * DAY, naive=True)
         cells = self._cells(chunk)
         try:
             stamps = self._parser.parse(cells)
@@ -98,11 +101,24 @@ class Clock:
             place = chunk.quote(lines[0]) if len(lines) else f'"{error.text}"'
             raise ContentError(f"{error.cause} ({place})", setting=error.setting) from None
         if self._layout.time_of_day and (unit := self._feed.time_unit):
-            since = parse_counts(chunk.cells[self._layout.columns["time"]], unit)
-            return Stamps(
-                stamps.time + since.set(~since.is_between(0, DAY).fill_null(True), None), naive=True
-            )
+            return Stamps(stamps.time + _counted(chunk.cells[self._layout.columns["time"]], unit), naive=True)
         return stamps
+
+    def _since_midnight(self, chunk: Chunk) -> pl.Series | None:
+        """Times in a file of one day, by arithmetic: counts, or TAQ's HHMMSS and nine more digits."""
+        if not self._layout.time_of_day or "date" in self._layout.columns:
+            return None
+        cells = chunk.cells[self._layout.columns["time"]]
+        if unit := self._feed.time_unit:
+            return _counted(cells, unit)
+        if cells.dtype != pl.String or not (cells.str.len_bytes() == 15).all():
+            return None
+        packed = cells.cast(pl.Int64, strict=False)
+        clock = packed // SECOND
+        hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+        if packed.has_nulls() or not (hour.is_between(0, 23) & (minute < 60) & (second < 60)).all():
+            return None
+        return ((hour * 60 + minute) * 60 + second) * SECOND + packed % SECOND
 
     def _readings(self, stamps: Stamps, chunk: Chunk) -> Readings:
         if stamps.naive is False:
@@ -152,6 +168,11 @@ class Clock:
         ordered = forward != back and min(forward, back) <= max(1, 0.05 * (forward + back))
         passes = second_passes(pl.concat(repeated), forward > back, distinct=self._layout.kind == "bars")
         return passes if ordered else passes.clear()
+
+
+def _counted(cells: pl.Series, unit: TimeUnit) -> pl.Series:
+    since = parse_counts(cells, unit)
+    return since.set(~since.is_between(0, DAY).fill_null(True), None)
 
 
 def _leading_digits(text: pl.Series) -> pl.Series:

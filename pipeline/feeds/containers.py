@@ -18,6 +18,7 @@ from typing import IO, Any, Literal
 
 import pyarrow as pa
 
+from . import dbn
 from .faults import ContentError, NoTableError
 from .sources import is_ignored
 
@@ -94,6 +95,11 @@ def _unpack(opener: Opener, name: str, limit: int, depth: int) -> Iterator[Membe
         if re.match(magic, head):
             yield from _unpack(partial(_decoded, opener, decoder, limit), name, limit, depth + 1)
             return
+    if re.match(dbn.MAGIC, head):
+        with dbn.as_csv(opener) as file:
+            head = file.read(HEAD)
+        yield Member(name, "text", head, partial(dbn.as_csv, opener))
+        return
     for magic, what in _FOREIGN.items():
         if head.startswith(magic):
             raise NoTableError(f"it is {what}", remedy=_EXPORT)

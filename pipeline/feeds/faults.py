@@ -17,6 +17,10 @@ class NoTableError(ContentError):
     """The content is something other than rows of data."""
 
 
+class ForeignTableError(ContentError):
+    """A table that a vendor delivers beside its prices. An archive may hold one; a file may not be one."""
+
+
 def example(line: int, text: object, unit: str = "line") -> str:
     """A place and its text, short and safe to print: `line 12: "the text"`."""
     whole = str(text)

@@ -27,6 +27,9 @@ _HEADINGS: dict[Role, str] = {
     "close": "close closeprice closelast c",
     "volume": "volume size qty quantity tradevolume tradesize vol v",
     "exchange": "exchange ex venue",
+    "contract": "",
+    "condition": "",
+    "correction": "",
 }
 _ROLES: dict[str, Role] = {heading: role for role, words in _HEADINGS.items() for heading in words.split()}
 #: Columns that tell instruments apart without being a usable symbol on their own.
@@ -37,9 +40,9 @@ PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
 _CLOCK = r"^\d\d?:\d\d"
 _REQUIRED: dict[Kind, tuple[Role, ...]] = {"trades": ("price",), "quotes": ("bid", "ask"), "bars": ("close",)}
 _OPTIONAL: dict[Kind, tuple[Role, ...]] = {
-    "trades": ("volume", "exchange"),
-    "quotes": ("exchange",),
-    "bars": ("open", "high", "low", "volume", "exchange"),
+    "trades": ("volume", "exchange", "contract", "condition", "correction"),
+    "quotes": ("exchange", "contract", "condition", "correction"),
+    "bars": ("open", "high", "low", "volume", "exchange", "contract"),
 }
 
 
@@ -51,7 +54,7 @@ class Layout:
     qualifiers: tuple[int, ...]  # columns that must not vary within one symbol
 
 
-def find_layout(table: Table, feed: Feed, dated_path: bool) -> Layout:
+def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role, ...] = ()) -> Layout:
     told: dict[Role, int] = {role: _position(table, role, column) for role, column in feed.columns.items()}
     if not any(table.names) and "time" not in told and "date" not in told:
         first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
@@ -61,9 +64,13 @@ def find_layout(table: Table, feed: Feed, dated_path: bool) -> Layout:
         )
     found: dict[Role, list[int]] = {role: [] for role in _HEADINGS}
     for at, name in enumerate(table.names):
-        role = _ROLES.get(_key(name)) or _ROLES.get(_key(re.sub(r"[(\[].*[)\]]", "", name)))
-        if role and at not in told.values():
+        role = _ROLES.get(heading_key(name)) or _ROLES.get(heading_key(re.sub(r"[(\[].*[)\]]", "", name)))
+        if role and role not in ignored and at not in told.values():
             found[role].append(at)
+    # A column headed "contract" is the symbol only where nothing else is.
+    contracts = [at for at in found["symbol"] if heading_key(table.names[at]) == "contract"]
+    if contracts and (feed.symbol or "symbol" in told or len(found["symbol"]) > 1):
+        found["contract"], found["symbol"] = contracts, [at for at in found["symbol"] if at not in contracts]
     for role, at in told.items():
         found[role] = [at]
     kind = feed.kind or _kind(table, found, told, is_bar=bool(feed.bar or feed.stamped))
@@ -82,13 +89,14 @@ def find_layout(table: Table, feed: Feed, dated_path: bool) -> Layout:
             raise ContentError(
                 f"its column {columns[role] + 1} has two roles", remedy="Correct the feed's columns"
             )
-    qualifiers = [at for at, name in enumerate(table.names) if _key(name) in _QUALIFIERS]
+    qualifiers = [at for at, name in enumerate(table.names) if heading_key(name) in _QUALIFIERS]
     if "symbol" in columns:  # a number may be given anew each day to the same symbol
-        qualifiers = [at for at in qualifiers if _key(table.names[at]) != "instrumentid"]
+        qualifiers = [at for at in qualifiers if heading_key(table.names[at]) != "instrumentid"]
     return Layout(kind, columns, time_of_day, tuple(at for at in qualifiers if at not in columns.values()))
 
 
-def _key(name: str) -> str:
+def heading_key(name: str) -> str:
+    """A heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
@@ -105,7 +113,7 @@ def _position(table: Table, role: Role, column: str | int) -> int:
     else:
         matches = [at for at, name in enumerate(table.names) if name == column]
         matches = matches or [
-            at for at, name in enumerate(table.names) if name and _key(name) == _key(column)
+            at for at, name in enumerate(table.names) if name and heading_key(name) == heading_key(column)
         ]
     if not matches:
         raise ContentError(

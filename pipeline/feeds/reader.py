@@ -11,13 +11,16 @@ from ..errors import FileRefusedError
 from ..settings.feed import Feed
 from .batch import Batch, Dropped
 from .containers import Member, members
-from .faults import ContentError, NoTableError
+from .faults import ContentError, ForeignTableError, NoTableError
+from .recognition import Reading, recognise
 from .rejects import Rejects
 from .rows import RowReader
 from .sources import SourceFile
 from .tables import Table, open_table
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather", ".gz", ".zst", ".bz2", ".xz")
+#: A member's first and last time; its kind, symbol and contract; and its name.
+_Span = tuple[int, int, tuple[str, ...], str]
 
 
 def read_file(
@@ -31,24 +34,30 @@ def read_file(
     meter = _Meter(source, on_bytes)
     rejects = Rejects(feed.max_unreadable)
     instruments: dict[str, tuple[str, ...]] = {}
-    spans: list[tuple[int, int, str]] = []
+    spans: list[_Span] = []
     no_table, inside = NoTableError("it holds no file of data"), ""
     try:
         for member in members(meter.open, source.size):
             inside = member.name
-            if not (table := _table(member, feed)):
+            if not (found := _recognised(member, source, feed)):
                 inside = ""
                 continue
-            reader = RowReader(table, source, feed, instruments)
+            table, reading = found
+            reader = RowReader(table, reading, instruments)
             extremes = []
             with closing(reader.batches(rejects)) as batches:
                 for batch in batches:
-                    if inside and "symbol" not in reader.layout.columns:
+                    if inside and not reader.layout.columns.keys() & {"symbol", "contract"}:
                         extremes += batch.rows.select(a=pl.col("time").min(), b=pl.col("time").max()).row(0)
                     meter.report()
                     yield batch
             if extremes:
-                spans.append((min(extremes), max(extremes), f"{reader.layout.kind}:{inside}"))
+                series = (
+                    reader.layout.kind,
+                    feed.symbol or reading.source.symbol or "",
+                    reading.contract or "",
+                )
+                spans.append((min(extremes), max(extremes), series, inside))
             inside = ""
         _check_overlap(spans)
         rejects.check(finished=True)
@@ -68,17 +77,23 @@ def resolve(source: SourceFile, feed: Feed) -> Feed:
     try:
         for member in members(source.open, source.size):
             inside = member.name
-            if table := _table(member, feed):
-                return RowReader(table, source, feed, {}).resolved()
+            if found := _recognised(member, source, feed):
+                return RowReader(*found, {}).resolved()
         inside = ""
         raise NoTableError("it holds no file of data")
     except ContentError as error:
         raise FileRefusedError(_message(error, source, inside, feed)) from None
 
 
-def _table(member: Member, feed: Feed) -> Table | None:
+def _recognised(member: Member, source: SourceFile, feed: Feed) -> tuple[Table, Reading] | None:
+    """A member's table and how to read it, or None for a member of an archive that holds no prices."""
     try:
-        return open_table(member, feed.separator, feed.encoding)
+        table = open_table(member, feed.separator, feed.encoding)
+        return table, recognise(table, source, member.name, feed)
+    except ForeignTableError:
+        if not member.name:
+            raise
+        return None
     except NoTableError as error:
         # An archive may hold notes and days without trades, but no data file full of something else.
         name = member.name.lower()
@@ -87,18 +102,17 @@ def _table(member: Member, feed: Feed) -> Table | None:
         return None
 
 
-def _check_overlap(spans: list[tuple[int, int, str]]) -> None:
+def _check_overlap(spans: list[_Span]) -> None:
     """Members that name no symbol can be one instrument only if they follow each other in time."""
-    latest: dict[str, tuple[int, str]] = {}
-    for start, end, label in sorted(spans):
-        kind, name = label.split(":", 1)
-        if kind in latest and start < latest[kind][0]:
+    latest: dict[tuple[str, ...], tuple[int, str]] = {}
+    for start, end, series, name in sorted(spans):
+        if series in latest and start < latest[series][0]:
             raise ContentError(
-                f'its members "{latest[kind][1]}" and "{name}" cover the same time and name no symbol, '
+                f'its members "{latest[series][1]}" and "{name}" cover the same time and name no symbol, '
                 "so they may be different instruments",
                 remedy="Unpack it, and put {symbol} in the feed's path",
             )
-        latest[kind] = (end, name)
+        latest[series] = (end, name)
 
 
 def _message(error: ContentError, source: SourceFile, member: str, feed: Feed) -> str:

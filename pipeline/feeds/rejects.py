@@ -13,6 +13,7 @@ WRONG_FIELDS = "wrong number of fields"
 BAD_TIME = "unreadable time"
 BAD_PRICE = "unreadable price"
 NO_SYMBOL = "no symbol"
+NO_PRICE = "record of another type"
 SKIPPED_HOUR = "time skipped by a clock change"
 REPEATED_HOUR = "time repeated by a clock change"
 
@@ -41,7 +42,7 @@ class Rejects:
     def check(self, finished: bool) -> None:
         """Refuse above the allowed share. Before the file's end, only where there is little hope."""
         bad = sum(self._counts[reason] for reason in _SUSPECTS)
-        total = self.kept + self._counts.total()
+        total = self.kept + self._counts.total() - self._counts[NO_PRICE]
         hopeless = bad > 0 and 2 * bad >= total
         if finished:
             refused = hopeless or (bad > self._max_share * total and (bad > FEW or not self._max_share))

@@ -5,30 +5,37 @@ from contextlib import closing
 
 import polars as pl
 
-from ..settings.feed import DecimalMark, Feed, Role, bar_length
+from ..settings.feed import Feed
+from ..settings.preset import Part
+from ..settings.terms import DecimalMark, Role, bar_length
 from . import rejects as reasons
 from .bars import check_length, count_gaps, detect_length, unknown_length
 from .batch import OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
 from .clock import Clock
+from .conventions import Conventions
 from .endings import check_ending
 from .faults import ContentError
 from .layout import find_layout
 from .numbers import decimal_mark, parse_numbers
+from .recognition import Reading
 from .rejects import Rejects
-from .sources import SourceFile
 from .tables import Chunk, Table, TextTable
 
 _NUMERIC: tuple[Role, ...] = ("price", "bid", "ask", "open", "high", "low", "close", "volume")
+#: Bars of bids and asks become bars of midpoints.
+_ASKS: dict[str, Part] = {"open": "ask_open", "close": "ask_close"}
 
 
 class RowReader:
     """Reads one table of a file. `instruments` gathers what each symbol stood for, over all its tables."""
 
-    def __init__(
-        self, table: Table, source: SourceFile, feed: Feed, instruments: dict[str, tuple[str, ...]]
-    ) -> None:
+    def __init__(self, table: Table, reading: Reading, instruments: dict[str, tuple[str, ...]]) -> None:
+        feed, source, self._form, self._parts = reading.feed, reading.source, reading.form, reading.parts
         self._table, self._feed, self._instruments = table, feed, instruments
-        self.layout = find_layout(table, feed, dated_path=source.date is not None)
+        self.layout = find_layout(
+            table, feed, dated_path=source.date is not None, ignored=reading.form.ignore
+        )
+        self._conventions = Conventions(reading, self.layout)
         columns = self.layout.columns
         self._named = feed.symbol or source.symbol
         if self._named is None and "symbol" not in columns:
@@ -51,6 +58,10 @@ class RowReader:
                 for role, at in self.layout.columns.items()
             },
         }
+        if self._form.scaled_above is not None:  # the preset decides file by file
+            found["price_scale"] = None
+        if "symbol" not in self.layout.columns:
+            found["symbol"] = self._named
         if self.layout.kind == "bars":
             found["stamped"] = self._feed.stamped or "start"
         if isinstance(self._table, TextTable):
@@ -80,7 +91,8 @@ class RowReader:
         types: dict[int, pl.DataType] = {}
         if self._mark == ".":
             types = dict.fromkeys(self._numeric.values(), pl.Float64())
-        return self._table.chunks({*self.layout.columns.values(), *self.layout.qualifiers}, types)
+        positions = {*self.layout.columns.values(), *self.layout.qualifiers, *self._parts.values()}
+        return self._conventions.before_trailer(self._table.chunks(positions, types))
 
     def _surveyed_bar(self) -> int:
         rejects = Rejects(self._feed.max_unreadable)
@@ -118,8 +130,12 @@ class RowReader:
 
     def _typed(self, chunk: Chunk, rejects: Rejects) -> pl.DataFrame:
         kind, columns = self.layout.kind, self.layout.columns
+        chunk = self._conventions.price_rows(chunk, rejects)
         times = self._clock.times(chunk)
         written = _text(chunk.cells[columns["symbol"]]) if "symbol" in columns else None
+        if written is not None and "suffix" in self._parts:
+            suffix = _text(chunk.cells[self._parts["suffix"]])
+            written = (written + " " + suffix).fill_null(written)
         data = {"symbol": self._symbols(written, len(chunk.lines)), "time": times.utc}
         faults = [(reasons.SKIPPED_HOUR, times.skipped), (reasons.REPEATED_HOUR, times.repeated)]
         faults += [(reasons.BAD_TIME, times.utc.is_null()), (reasons.NO_SYMBOL, data["symbol"].is_null())]
@@ -131,8 +147,14 @@ class RowReader:
             elif name in _NUMERIC:
                 data[name], unreadable = parse_numbers(chunk.cells[positions[name]], self._mark)
                 faults.append((reasons.BAD_PRICE, unreadable if name in PRICE_COLUMNS[kind] else None))
-            else:
+            elif name != "condition":
                 data[name] = _text(chunk.cells[positions[name]])
+        for name, part in _ASKS.items():
+            if part in self._parts and name in data:
+                ask, unreadable = parse_numbers(chunk.cells[self._parts[part]], self._mark)
+                data[name] = (data[name].replace(0.0, None) + ask.replace(0.0, None)) / 2
+                faults.append((reasons.BAD_PRICE, unreadable))
+        self._conventions.interpret(data, chunk)
         rejects.add(reasons.WRONG_FIELDS, chunk.misshapen, chunk.quote)
         keep = None
         for reason, mask in faults:
@@ -155,7 +177,11 @@ class RowReader:
         self, symbols: pl.Series, overruled: pl.Series | None, chunk: Chunk, keep: pl.Series | None
     ) -> None:
         """Refuse to give one symbol to rows that the file itself tells apart."""
-        marks = [_text(chunk.cells[at]).fill_null("") for at in self.layout.qualifiers]
+        marks = [
+            _text(chunk.cells[at]).fill_null("")
+            for at in self.layout.qualifiers
+            if at not in self._parts.values()
+        ]
         marks += [] if overruled is None else [overruled]
         if not marks:
             return

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 import pyarrow as pa
 
-from ..settings.feed import UNITS, DateOrder, TimeUnit
+from ..settings.terms import UNITS, DateOrder, TimeUnit
 from ..units import DAY, SECOND
 from .faults import ContentError
 
@@ -40,7 +40,7 @@ _ZONE = (
 _STAMP = rf"(?i)^{_DATE}(?:(?:,?\s+(?:at\s+)?|[-t_:d])?{_CLOCK}\s*{_ZONE})?$".replace(r"\d", "[0-9]")
 _REGULAR = re.compile(
     r"(?:\d{4}(?P<iso>[-/.]?)\d\d(?P=iso)\d\d|\d\d(?P<local>[-/.])\d\d(?P=local)\d{4})"
-    r"(?P<gap>[ T])\d\d:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:\d\d)?"
+    r"(?P<gap>[ T])\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:\d\d)?"
 )
 
 

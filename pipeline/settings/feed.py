@@ -2,46 +2,15 @@
 
 import codecs
 import re
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from ..units import DAY, HOUR, MINUTE, SECOND
+from .preset import Preset, load_preset
 from .section import Section, Zone
-
-Kind = Literal["trades", "quotes", "bars", "daily"]
-Role = Literal[
-    "time",
-    "date",
-    "symbol",
-    "price",
-    "bid",
-    "ask",
-    "open",
-    "high",
-    "low",
-    "close",
-    "volume",
-    "exchange",
-    "contract",
-    "condition",
-    "correction",
-    "rv",
-]
-DateOrder = Literal["dmy", "mdy", "ymd"]
-TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
-DecimalMark = Literal[".", ","]
-
-UNITS = {"h": HOUR, "m": MINUTE, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
-
-
-def bar_length(text: str) -> int:
-    """The nanoseconds in a length such as "30s", "5m" or "1h"."""
-    match = re.fullmatch(r"(\d+) ?(h|m|s|ms)", text.strip().replace("min", "m"))
-    length = int(match[1]) * UNITS[match[2]] if match else 0
-    if not 0 < length < DAY:
-        raise ValueError(f'"{text}" is no bar length. Use one below a day, such as "30s", "5m" or "1h"')
-    return length
+from .terms import BarLength, DateOrder, DecimalMark, Kind, Role, TimeUnit
+from .terms import bar_length as bar_length
 
 
 class Feed(Section):
@@ -51,7 +20,7 @@ class Feed(Section):
     symbol: str | None = Field(default=None, min_length=1)
     timezone: Zone | None = None
     kind: Kind | None = None
-    bar: str | None = None
+    bar: BarLength | None = None
     stamped: Literal["start", "end"] | None = None
     columns: dict[Role, str | int] = Field(default={})
     separator: str | None = None
@@ -64,12 +33,31 @@ class Feed(Section):
     rv_minutes: int = Field(default=5, ge=1, lt=1440)
     max_unreadable: float = Field(default=0.01, ge=0, le=0.5)
 
-    @field_validator("bar")
+    _preset: Preset | None = PrivateAttr(default=None)
+
+    @property
+    def preset(self) -> Preset | None:
+        """The preset that `format` names, as it was when the settings were read."""
+        return self._preset or (load_preset(self.format, Path()) if self.format else None)
+
+    def own_preset(self) -> list[Any]:
+        """The content of the user's preset file, for a fingerprint. Empty for any other feed."""
+        if self._preset is None or not self._preset.name.lower().endswith(".toml"):
+            return []
+        return [self._preset.chosen()]
+
+    @field_validator("format")
     @classmethod
-    def _is_a_length(cls, bar: str | None) -> str | None:
-        if bar is not None:
-            bar_length(bar)
-        return bar
+    def _is_a_preset(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if name is not None:
+            load_preset(name, _root(info))
+        return name
+
+    @model_validator(mode="after")
+    def _with_preset(self, info: ValidationInfo) -> Self:
+        if self.format and self._preset is None:
+            self._preset = load_preset(self.format, _root(info))
+        return self
 
     @field_validator("columns")
     @classmethod
@@ -95,3 +83,8 @@ class Feed(Section):
         except LookupError:
             raise ValueError(f'"{encoding}" is no encoding. Use a name such as "cp1251"') from None
         return codecs.lookup(encoding).name
+
+
+def _root(info: ValidationInfo) -> Path:
+    """The project's folder, which whoever validates settings passes as `context={"root": …}`."""
+    return (info.context or {}).get("root", Path())
