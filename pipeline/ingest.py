@@ -1,6 +1,5 @@
 """Files to measures, in one commit."""
 
-import datetime as dt
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -11,15 +10,18 @@ import polars as pl
 
 from .calendar import check_calendar
 from .deliveries.hashes import Hashes
-from .deliveries.ledger import NO_INSTRUMENT, Ledger, recount
+from .deliveries.ledger import Ledger, recount
+from .deliveries.routing import routing_fingerprint
 from .deliveries.survey import Arrival, Survey, survey
-from .measures.stale import past_their_close, with_other_settings
+from .ingest_warnings import dropped_rows, new_issues
+from .measures.actions import changed_actions, declared_actions
+from .measures.stale import past_their_close, stale_hours, with_other_settings
 from .results import IngestResult
 from .settings.schema import Settings
 from .warehouse.snapshot import Snapshot
 from .warehouse.store import Warehouse
-from .warehouse.tables import DAILY, FILES, INSTRUMENTS, REJECTED_TICKS
-from .wording import counted, listed
+from .warehouse.tables import INSTRUMENTS
+from .wording import listed
 from .work import Meter, Progress, spread
 
 if TYPE_CHECKING:
@@ -30,13 +32,18 @@ _LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by
 
 def outstanding(root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes) -> tuple[Survey, bool]:
     """The state of the feeds, and whether an ingest has anything to do."""
-    found = survey(root, settings, snapshot.read(FILES), hashes)
+    found = survey(root, settings, snapshot, hashes)
     hashes.save()
     instruments = snapshot.read(INSTRUMENTS)
-    stale = with_other_settings(instruments, settings) or past_their_close(instruments, time.time_ns())
+    stale = (
+        changed_actions(snapshot, declared_actions(root, settings)).height
+        or with_other_settings(instruments, settings)
+        or past_their_close(instruments, time.time_ns())
+        or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
+    )
     if orphans := [symbol for symbol in instruments["symbol"] if settings.table_of(symbol) is None]:
         found.warnings.append(f"no instrument matches {listed(orphans)} any more; the ticks are kept")
-    return found, bool(found.arrivals or found.withdrawn or stale)
+    return found, bool(found.arrivals or found.withdrawn or found.still_right or stale)
 
 
 def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progress | None) -> IngestResult:
@@ -49,8 +56,7 @@ def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progr
 
         for table, instrument in settings.instruments.items():
             check_calendar(table, instrument)
-        ledger = Ledger(transaction, transaction.staged.read(FILES), found.found)
-        ledger.withdraw(found.withdrawn)
+        ledger = Ledger(transaction, found, routing_fingerprint(settings))
         accepted = []
         for loaded in _load_all(found.arrivals, settings, warehouse.ticks, progress):
             source = loaded.arrival.source
@@ -66,7 +72,7 @@ def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progr
                     found.problems.append(loaded.refusal)
                 else:
                     accepted.append(delivery)
-        job = Job(transaction, settings, warehouse.ticks, time.time_ns())
+        job = Job(transaction, settings, warehouse.ticks, declared_actions(root, settings), time.time_ns())
         measured = update_measures(job, ledger.close(), progress)
         Meter(progress, "Storing", 1).advance(0)
         files = recount(transaction).filter(pl.col("delivery").is_in(accepted))
@@ -79,7 +85,9 @@ def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progr
             rows=int(files["rows"].sum()),
             rows_dropped=int(files["rows_dropped"].sum()),
             symbols=sorted(measured["symbol"]),
-            warnings=found.warnings + _warnings(transaction.staged, files, measured),
+            warnings=found.warnings
+            + dropped_rows(transaction.staged, files)
+            + new_issues(transaction.staged, measured, files),
         )
 
 
@@ -93,24 +101,3 @@ def _load_all(
         jobs = [arrival for arrival in arrivals if (arrival.source.size > _LARGE_FILE) == large]
         yield from spread(partial(load, folder, settings), jobs, meter, at_once=1 if large else None)
     meter.finish()
-
-
-def _warnings(snapshot: Snapshot, files: pl.DataFrame, measured: pl.DataFrame) -> list[str]:
-    warnings = []
-    rejected = snapshot.scan(REJECTED_TICKS).join(files.lazy(), on="delivery", how="semi").collect()
-    if skipped := rejected.filter(reason=NO_INSTRUMENT)["symbol"].unique().sort().to_list():
-        warnings.append(f"skipped {counted(len(skipped), 'symbol')} with no instrument: {listed(skipped)}")
-    reasons = rejected.filter(pl.col("reason") != NO_INSTRUMENT).group_by("reason").agg(pl.col("count").sum())
-    if reasons.height:
-        counts = ", ".join(f"{reason} {count:,}" for reason, count in reasons.sort("reason").iter_rows())
-        warnings.append(f'rows dropped: {counts}. See: volhouse sql "FROM rejected_ticks"')
-    days = snapshot.scan(DAILY, measured.select(pl.col("since").min()).item() or dt.date.max).join(
-        measured.lazy(), on="symbol"
-    )
-    gaps = days.filter(pl.col("date") >= pl.col("since"), pl.col("missing_before") > 0).collect()
-    if gaps.height:
-        where = gaps.sort("symbol", "date").select(pl.format("{} before {}", "symbol", "date")).to_series()
-        warnings.append(
-            f"no data on {counted(int(gaps['missing_before'].sum()), 'trading day')}: {listed(where)}"
-        )
-    return warnings

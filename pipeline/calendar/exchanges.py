@@ -1,6 +1,7 @@
 """The days and hours that exchange_calendars knows, carried on beyond its range."""
 
 import datetime as dt
+import math
 import threading
 from typing import Any
 
@@ -49,10 +50,10 @@ def _build_exchange(name: str, first: int, last: int) -> tuple[pl.DataFrame, str
     factory: Any = _default_calendar_factories.get(exchange_calendars.resolve_alias(name))
     factory = factory or type(exchange_calendars.get_calendar(name))
     earliest, latest = factory.bound_min(), factory.bound_max()
-    low = first if earliest is None else earliest.value // DAY
-    high = last if latest is None else latest.value // DAY
+    low = -math.inf if earliest is None else earliest.value // DAY
+    high = math.inf if latest is None else latest.value // DAY
     # Reach into the calendar's range even when the days wanted lie beyond it: its hours are needed.
-    start, end = max(low, min(first, high - 60)), min(high, max(last, low + 60))
+    start, end = int(max(low, min(first, high - 60))), int(min(high, max(last, low + 60)))
     calendar = factory(start=EPOCH + dt.timedelta(start), end=EPOCH + dt.timedelta(end))
     zone, schedule = str(calendar.tz), calendar.schedule
     table = pl.DataFrame(

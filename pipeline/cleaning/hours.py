@@ -3,7 +3,8 @@
 from numba import njit
 
 from ..days import Days, Integers
-from .reasons import OUTSIDE, USED, Codes
+from ..units import DAY
+from .reasons import CLOSED, OUTSIDE, USED, Codes
 
 
 @njit(cache=True, nogil=True)
@@ -15,4 +16,6 @@ def reject_outside_hours(days: Days, time: Integers, codes: Codes) -> None:
             start, end = time[row], time[row] + reach
             at_lunch = days.break_start[day] < end and start < days.break_end[day]
             if codes[row] == USED and (start < days.open[day] or end > days.close[day] or at_lunch):
-                codes[row] = OUTSIDE
+                other_day, clock = divmod(start - days.open[day], DAY)
+                closed = other_day != 0 and clock < days.close[day] - days.open[day]
+                codes[row] = CLOSED if closed else OUTSIDE

@@ -5,17 +5,25 @@ from numpy.typing import NDArray
 
 Codes = NDArray[np.uint8]
 
-#: By code, as `rejected_ticks` spells them.
+#: By code, as `rejected_ticks` spells them. The codes above `CLOSED` count as dropped.
 REASONS = (
     "used",
     "outside the hours",
+    "on a closed day",
     "empty price",
     "zero price",
     "negative price",
     "crossed quote",
     "outlier",
+    "condition",
+    "correction",
+    "odd lot",
+    "other exchange",
+    "wide quote",
+    "filler bar",
 )
-USED, OUTSIDE, EMPTY, ZERO, NEGATIVE, CROSSED, OUTLIER = range(len(REASONS))
+USED, OUTSIDE, CLOSED, EMPTY, ZERO, NEGATIVE, CROSSED, OUTLIER = range(8)
+CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, WIDE, FILLER = range(8, len(REASONS))
 
 
 def reject(codes: Codes, rows: NDArray[np.bool_], reason: int) -> None:

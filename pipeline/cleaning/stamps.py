@@ -9,11 +9,12 @@ from .reasons import USED, Codes
 
 @njit(cache=True, nogil=True)
 def collapse(
-    days: Days, time: Integers, price: Floats, opening: Floats, codes: Codes
+    days: Days, time: Integers, price: Floats, opening: Floats, codes: Codes, auctions: Integers
 ) -> tuple[Prices, Integers]:
     """The median price of the used rows at each timestamp, and the first row behind each.
 
     A bar gives `price` at its end. The day's first bar also gives `opening`, where known, at its start.
+    A day's row in `auctions`, unless -1, is its price at the close.
     """
     size = len(time) + len(days.open)
     times, prices, rows = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
@@ -40,6 +41,10 @@ def collapse(
             times[count], prices[count], rows[count] = stamp, middle, row
             count += 1
             row = after
+        if auctions[day] >= 0:
+            count -= count > bounds[day] and times[count - 1] == days.close[day]
+            times[count], prices[count], rows[count] = days.close[day], price[auctions[day]], auctions[day]
+            count += 1
         bounds[day + 1] = count
     return Prices(bounds, times[:count], prices[:count]), rows[:count]
 

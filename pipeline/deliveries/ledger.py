@@ -8,20 +8,24 @@ import polars as pl
 
 from ..warehouse.tables import DAILY_FILES, FILES, REJECTED_TICKS, SEGMENTS
 from ..warehouse.transaction import Transaction
-from .survey import reading_fingerprint
+from .survey import Survey, reading_fingerprint
 
 if TYPE_CHECKING:
     from .load import Loaded
 
 NO_INSTRUMENT = "no instrument"
 _ALL_TIME = (-(2**63) + 1, 2**63 - 2)
-_SPAN = ["symbol", "first", "last"]
+_SPAN = ["symbol", "kind", "first", "last"]
 
 
 class Ledger:
-    def __init__(self, transaction: Transaction, files: pl.DataFrame, found: set[tuple[str, str]]) -> None:
-        self._transaction, self._found = transaction, found
-        self._rows = {row["delivery"]: row for row in files.iter_rows(named=True)}
+    def __init__(self, transaction: Transaction, survey: Survey, routing: str) -> None:
+        self._transaction, self._found, self._routing = transaction, survey.found, routing
+        self._rows = {row["delivery"]: row for row in transaction.staged.read(FILES).iter_rows(named=True)}
+        for delivery in survey.withdrawn:
+            self._rows[delivery]["current"] = False
+        for delivery in survey.still_right:
+            self._rows[delivery]["routing"] = routing
         self._by_path: dict[str, list[dict[str, Any]]] = defaultdict(list)
         for row in self._rows.values():
             self._by_path[row["path"]].append(row)
@@ -59,6 +63,7 @@ class Ledger:
             "fingerprint": reading_fingerprint(feed),
             "captures": loaded.arrival.captures,
             "skipped": sorted(loaded.skipped),
+            "routing": self._routing,
         }
         if not loaded.refusal:
             if loaded.span:
@@ -67,10 +72,6 @@ class Ledger:
                 self._masks[self._rows.pop(row["delivery"])["delivery"]] = _ALL_TIME
             self._store(delivery, loaded)
         return delivery
-
-    def withdraw(self, deliveries: list[int]) -> None:
-        for delivery in deliveries:
-            self._rows[delivery]["current"] = False
 
     def close(self) -> pl.DataFrame:
         """Flush the files and segments, and return the spans in which ticks came or went."""

@@ -85,9 +85,17 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     times = (*rows.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0), *(loaded.span or ()))
     loaded.span = (min(times), max(times))
     counts = rows["symbol"].rle().struct.unnest().group_by("value").agg(pl.col("len").sum())
-    skipped = {symbol: count for symbol, count in counts.iter_rows() if settings.table_of(symbol) is None}
+    names = {symbol: settings.stored_as(symbol) for symbol in counts["value"]}
+    skipped = {symbol: count for symbol, count in counts.iter_rows() if names[symbol] is None}
     loaded.skipped.update(skipped)
-    return replace(batch, rows=rows.filter(~pl.col("symbol").is_in(list(skipped)))) if skipped else batch
+    symbol = pl.col("symbol")
+    if skipped:
+        rows = rows.filter(~symbol.is_in(list(skipped)))
+    if futures := {own: name for own, name in names.items() if name not in (None, own)}:
+        own = pl.when(symbol.is_in(list(futures))).then(symbol)
+        contract = pl.coalesce(own, "contract") if "contract" in rows.columns else own
+        rows = rows.with_columns(symbol.replace(futures), contract=contract, delivered_as=own)
+    return replace(batch, rows=rows)
 
 
 def _no_instrument(path: str, symbols: list[str]) -> str:

@@ -39,7 +39,8 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
     found = []
     for symbol in sorted({*instruments, *stored}):
         row, held = instruments.get(symbol, {}), stored.get(symbol, {})
-        measured, stale_from = row.get("fingerprint") is not None, row.get("stale_from")
+        measured = row.get("fingerprint") is not None and (row["last_date"] or row["has_ticks"]) is not False
+        stale_from = row.get("stale_from")
         models = wanted if measured else {}
         replay = {
             model: since

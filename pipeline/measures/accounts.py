@@ -3,31 +3,45 @@
 import numpy as np
 import polars as pl
 
-from ..cleaning.reasons import OUTSIDE, REASONS, USED, Codes
+from ..cleaning.reasons import CLOSED, OUTSIDE, REASONS, USED, Codes
 from ..days import Integers
+from .zones import shift_hint
 
 _EXAMPLES = 3
 
 
-def usage(pieces: pl.DataFrame, piece_of: Integers, codes: Codes, chosen: pl.Series) -> pl.DataFrame:
-    """Rows of `daily_files`. `chosen` holds the series that were measured."""
-    total = np.bincount(piece_of, minlength=pieces.height)
+def usage(
+    pieces: pl.DataFrame, piece_of: Integers, codes: Codes, chosen: pl.Series, shifts: Integers
+) -> pl.DataFrame:
+    """Rows of `daily_files`. `chosen` holds the series that were measured, `shifts` each one's in minutes."""
+
+    def count(rows: np.ndarray) -> Integers:
+        return np.bincount(piece_of[rows], minlength=pieces.height)
+
+    total, closed = np.bincount(piece_of, minlength=pieces.height), count(codes == CLOSED)
+    shifted = pieces.select("zone", "date", shift=shifts[pieces["series"].to_numpy()]).iter_rows()
+    hints = [shift_hint(shift, zone, date) if shift else None for zone, date, shift in shifted]
     return (
         pieces.with_columns(
             rows=total,
-            rows_used=total - np.bincount(piece_of[codes != USED], minlength=pieces.height),
-            rows_outside_hours=np.bincount(piece_of[codes == OUTSIDE], minlength=pieces.height),
+            rows_used=total - count(codes != USED),
+            rows_outside_hours=count(codes == OUTSIDE) + closed,
+            rows_on_closed_days=closed,
+            shift_hint=pl.Series(hints, dtype=pl.String),
         )
         .with_columns(pl.col("rows_used") * pl.col("series").is_in(chosen.implode()))
         .filter(pl.col("rows") > 0)
         .group_by("symbol", "date", "delivery", "feed", "path", "content_hash")
-        .agg(pl.col("rows", "rows_used", "rows_outside_hours").sum())
+        .agg(
+            pl.col("rows", "rows_used", "rows_outside_hours", "rows_on_closed_days").sum(),
+            pl.col("shift_hint").sort_by("rows").last(),
+        )
     )
 
 
 def rejections(pieces: pl.DataFrame, piece_of: Integers, codes: Codes, ticks: pl.DataFrame) -> pl.DataFrame:
     """Rows of `rejected_ticks`."""
-    rows = np.flatnonzero(codes > OUTSIDE)
+    rows = np.flatnonzero(codes > CLOSED)
     keys = ["symbol", "date", "delivery", "path"]
     groups = pieces.select(*keys).with_columns(group=pl.struct(keys).rank("dense"))
     counted = (
@@ -40,7 +54,7 @@ def rejections(pieces: pl.DataFrame, piece_of: Integers, codes: Codes, ticks: pl
     values = [
         pl.format(name + "={}", pl.col(name).cast(pl.String).fill_null(""))
         for name in ticks.columns
-        if name != "time"
+        if name not in ("time", "flags", "high", "low") and ticks[name].count()
     ]
     examples = ticks[counted["row"]].select(pl.concat_str(time, *values, separator=" ")).to_series()
     return (

@@ -1,71 +1,93 @@
 """Ticks in, each day's own measures out. Nothing here looks beyond one day, or at the warehouse's tables."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 from numba import njit
 
-from ..cleaning.reasons import Codes
 from ..cleaning.rules import clean
 from ..days import Days, Integers, Prices, bounds_of
-from ..feeds.batch import PRICE_COLUMNS
+from ..feeds.batch import OPTIONAL_COLUMNS, PRICE_COLUMNS
 from ..grid import snap
 from ..settings.feed import Kind
 from ..settings.schema import Measures
-from ..units import MINUTE, SECOND
+from ..units import MINUTE
 from ..warehouse.tables import DAILY, DAILY_FILES, GRID_PRICES, REALIZED_VARIANCE, REJECTED_TICKS, Table
 from ..warehouse.ticks import read_pieces
 from .accounts import rejections, usage
-from .coverage import coverage
+from .closes import daily_candidates
+from .contracts import choose
+from .coverage import describe
 from .realized import realized_variance, signature
 from .units import Unit
+from .zones import likely_shifts
 
 Rows = dict[str, list[pl.DataFrame]]  # by table; the columns that link days are still missing
 
-PREFERENCE: tuple[Kind, ...] = ("trades", "quotes", "bars")
-LEAST_COVERAGE = 0.5
-_SERIES = ["symbol", "date", "bar"]
+PREFERENCE: tuple[Kind, ...] = ("trades", "quotes", "bars", "daily")
+_DAY = ["symbol", "date"]
+_SERIES = [*_DAY, "bar", "contract"]
+
+
+@dataclass(frozen=True)
+class _Source:
+    """One kind of rows. A series is those of one symbol, day, bar length and contract, in time order."""
+
+    kind: Kind
+    pieces: pl.DataFrame
+    series: pl.DataFrame
+    ticks: pl.DataFrame
+    piece_of: Integers  # by row
+    days: Days
 
 
 def measure(unit: Unit, advance: Callable[[float], None]) -> Rows:
     """Clean every source of prices, and measure each day from the first that has a price."""
     rows: Rows = defaultdict(list)
-    taken = unit.pieces.select("symbol", "date").clear()
     for kind in PREFERENCE:
-        # Equal timestamps keep the order of path and line, never the order in which files arrived.
-        pieces = unit.pieces.filter(kind=kind).sort(*_SERIES, "path", "feed", "sequence", "offset", "first")
-        if pieces.is_empty():
+        if (source := _load(unit, kind)) is None:
             continue
-        pieces = pieces.with_columns(series=pl.struct(_SERIES).rle_id())
-        series = pieces.unique("series", keep="first", maintain_order=True)
-        ticks, piece_of, days = _load(unit, kind, pieces, series)
-        prices, codes = clean(kind, ticks, days, unit.clean)
-        chosen = (
-            series.filter(np.diff(prices.bounds) > 0)
-            .filter(pl.lit(unit.instrument.prices in (None, kind)))
-            .join(taken, on=["symbol", "date"], how="anti", maintain_order="left")
-            .unique(["symbol", "date"], keep="first", maintain_order=True)  # the finest bars
-        )
-        taken = pl.concat([taken, chosen.select("symbol", "date")])
-        rows[DAILY_FILES.name].append(usage(pieces, piece_of, codes, chosen["series"]))
-        rows[REJECTED_TICKS.name].append(rejections(pieces, piece_of, codes, ticks))
-        if chosen.height:
-            daily = _daily(chosen, days, prices, ticks["time"].to_numpy(), codes, unit.measures)
-            rows[DAILY.name].append(daily.with_columns(source=pl.lit(kind)))
-            for table, frame in _grids(chosen, days, prices, unit.measures):
-                rows[table.name].append(frame)
+
+        def wanted(candidates: pl.DataFrame, kind: Kind = kind) -> pl.DataFrame:
+            for taken in rows[DAILY.name]:
+                candidates = candidates.join(taken, on=_DAY, how="anti", maintain_order="left")
+            return candidates if unit.instrument.prices in (None, kind) else candidates.clear()
+
+        shifts = np.zeros(source.series.height, np.int64)
+        if kind == "daily":
+            candidates, codes = daily_candidates(source.pieces, source.piece_of, source.ticks)
+            chosen = wanted(candidates)
+            used = chosen["all_series"].explode().drop_nulls()
+            closes = candidates.select(*_DAY, given_close="close")
+            rows[DAILY.name] = [frame.join(closes, on=_DAY, how="left") for frame in rows[DAILY.name]]
+            found = _given(chosen, unit.measures)
+        else:
+            time = source.ticks["time"].to_numpy()
+            prices, codes = clean(kind, source.ticks, source.days, unit.clean)
+            candidates = describe(source.series, source.days, prices, source.ticks, codes, unit)
+            chosen = choose(wanted(candidates), unit.instrument.roll)
+            used, shifts = chosen["series"], likely_shifts(source.days, time, codes)
+            found = _measured(chosen, source.days, prices, unit.measures)
+        for table, frame in found:
+            rows[table.name].append(frame.with_columns(source=pl.lit(kind)) if table is DAILY else frame)
+        rows[DAILY_FILES.name].append(usage(source.pieces, source.piece_of, codes, used, shifts))
+        rows[REJECTED_TICKS.name].append(rejections(source.pieces, source.piece_of, codes, source.ticks))
     advance(float(unit.pieces["weight"].sum()))
     return dict(rows)
 
 
-def _load(
-    unit: Unit, kind: Kind, pieces: pl.DataFrame, series: pl.DataFrame
-) -> tuple[pl.DataFrame, Integers, Days]:
-    """The rows of each series in time order, and the piece that each came from."""
-    ticks, lengths = read_pieces(unit.folder, pieces, ["time", *PRICE_COLUMNS[kind]])
+def _load(unit: Unit, kind: Kind) -> _Source | None:
+    # Equal timestamps keep the order of path and line, never the order in which files arrived.
+    pieces = unit.pieces.filter(kind=kind).sort(*_SERIES, "path", "feed", "sequence", "offset", "first")
+    if pieces.is_empty():
+        return None
+    pieces = pieces.with_columns(series=pl.struct(_SERIES).rle_id())
+    series = pieces.unique("series", keep="first", maintain_order=True)
+    ticks, lengths = read_pieces(unit.folder, pieces, ["time", *PRICE_COLUMNS[kind], *OPTIONAL_COLUMNS])
     piece_of = np.repeat(np.arange(pieces.height), lengths)
     starts = np.searchsorted(pieces["series"].to_numpy(), np.arange(series.height + 1))
     bounds = bounds_of(lengths)[starts]
@@ -77,7 +99,7 @@ def _load(
         for start, stop in zip(bounds[unsorted], bounds[unsorted + 1], strict=True):
             order[start:stop] = start + np.argsort(time[start:stop], kind="stable")
         ticks, piece_of = ticks[order], piece_of[order]
-    return ticks, piece_of, days
+    return _Source(kind, pieces, series.select(*_SERIES, "series"), ticks, piece_of, days)
 
 
 @njit(cache=True, nogil=True)
@@ -89,50 +111,29 @@ def _out_of_order(bounds: Integers, time: Integers) -> Integers:
     return steps_back
 
 
-def _daily(
-    chosen: pl.DataFrame, days: Days, prices: Prices, time: Integers, codes: Codes, settings: Measures
-) -> pl.DataFrame:
-    index = chosen["series"].to_numpy().astype(np.int64)
-    first, last = prices.bounds[index], prices.bounds[index + 1] - 1
-    share, stamps = coverage(days, index, time, codes)
-    edge = round(settings.edge_minutes * MINUTE)
-    has_open = prices.time[first] - days.open[index] <= edge
-    has_close = days.close[index] - prices.time[last] <= edge
-    whole = (share >= LEAST_COVERAGE) & has_open & has_close
-    found = signature(days, prices, index[whole], settings.interpolation == "linear")
+def _given(chosen: pl.DataFrame, settings: Measures) -> Iterator[tuple[Table, pl.DataFrame]]:
+    yield DAILY, chosen.drop("all_series", "minutes")
+    variances = chosen.filter(pl.col("minutes").is_in(settings.minutes))
+    yield REALIZED_VARIANCE, variances.select(*_DAY, "minutes", rv="given_rv", first_return=0.0)
+
+
+def _measured(
+    chosen: pl.DataFrame, days: Days, prices: Prices, settings: Measures
+) -> Iterator[tuple[Table, pl.DataFrame]]:
+    linear = settings.interpolation == "linear"
+    index, whole = chosen["series"].to_numpy().astype(np.int64), chosen["whole"].to_numpy()
+    found = signature(days, prices, index[whole], linear)
     signatures = pa.LargeListArray.from_arrays(
         bounds_of(whole * found.shape[1]), pa.array(found.ravel(), from_pandas=True), mask=pa.array(~whole)
     )
-    trading = (days.close - days.open - (days.break_end - days.break_start))[index]
-    return chosen.select("symbol", "date").with_columns(
-        open=prices.price[first],
-        close=prices.price[last],
-        ticks=stamps,
-        coverage=share,
-        first_time=pl.Series(prices.time[first] // 1000).cast(pl.Datetime("us")),
-        last_time=pl.Series(prices.time[last] // 1000).cast(pl.Datetime("us")),
-        has_open=has_open,
-        has_close=has_close,
-        spacing=trading / SECOND / stamps,
-        signature=pl.Series(signatures),
-    )
-
-
-def _grids(
-    chosen: pl.DataFrame, days: Days, prices: Prices, settings: Measures
-) -> list[tuple[Table, pl.DataFrame]]:
-    frames = []
+    yield DAILY, chosen.drop("series", "bar", "volume").with_columns(signature=pl.Series(signatures))
     for minutes in settings.minutes:
         fine = chosen.filter(pl.col("bar") <= minutes * MINUTE)
-        index = fine["series"].to_numpy().astype(np.int64)
-        grid = snap(days, prices, index, minutes * MINUTE, settings.interpolation == "linear")
-        keys = fine.select("symbol", "date").with_columns(minutes=pl.lit(minutes, pl.Int32))
+        grid = snap(days, prices, fine["series"].to_numpy().astype(np.int64), minutes * MINUTE, linear)
+        keys = fine.select(_DAY).with_columns(minutes=pl.lit(minutes, pl.Int32))
         rv, first_return = realized_variance(grid)
         returns = (np.diff(grid.bounds) - 1).astype(np.int32)
-        frames.append(
-            (REALIZED_VARIANCE, keys.with_columns(rv=rv, returns=returns, first_return=first_return))
-        )
+        yield REALIZED_VARIANCE, keys.with_columns(rv=rv, returns=returns, first_return=first_return)
         time = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.time // 1000, pa.timestamp("us")))
         price = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.price))
-        frames.append((GRID_PRICES, keys.with_columns(time=pl.Series(time), price=pl.Series(price))))
-    return frames
+        yield GRID_PRICES, keys.with_columns(time=pl.Series(time), price=pl.Series(price))

@@ -5,10 +5,9 @@ import datetime as dt
 import polars as pl
 
 from ..calendar import sessions
-from ..settings.instrument import Instrument
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.tables import DAILY, REALIZED_VARIANCE, Table
+from ..warehouse.tables import CORPORATE_ACTIONS, DAILY, REALIZED_VARIANCE, Table
 from ..warehouse.transaction import Transaction
 from .chain import link_days, link_variances
 
@@ -19,7 +18,6 @@ _USUAL_GAP = dt.timedelta(14)
 def relink(
     transaction: Transaction,
     settings: Settings,
-    instrument: Instrument,
     batch: pl.DataFrame,
     cells: pl.DataFrame,
     measured: dict[str, list[pl.DataFrame]],
@@ -41,13 +39,9 @@ def relink(
 
     days = merged(old_days, DAILY).with_columns(pl.col("anchor").fill_null(False))
     dates = pl.concat([days["date"], cells["date"]]).to_physical().to_numpy()
-    days = link_days(
-        days,
-        sessions(instrument, int(dates.min()), int(dates.max())),
-        holidays_known=instrument.calendar is not None,
-        late_hours=settings.measures.late_hours,
-        now=now,
-    )
+    name = batch["table"][0]
+    calendar = sessions(settings.instruments[name], int(dates.min()), int(dates.max()))
+    days = link_days(days, calendar, transaction.staged.read(CORPORATE_ACTIONS), settings, name, now)
     variances = link_variances(merged(old_variances, REALIZED_VARIANCE), days)
     for table, rows in ((DAILY, days), (REALIZED_VARIANCE, variances)):
         transaction.delete(table, scope)
@@ -60,7 +54,10 @@ def relink(
         ]
     )
     extent = days.group_by("symbol").agg(
-        earliest=pl.col("date").min(), last_date=pl.col("date").max(), recheck_at=pl.col("recheck_at").max()
+        earliest=pl.col("date").min(),
+        last_date=pl.col("date").max(),
+        recheck_at=pl.col("recheck_at").max(),
+        next_close=pl.col("next_close").max(),
     )
     keeps_first = ~pl.col("afresh") & (pl.col("first_date") < pl.col("since"))
     return (
@@ -68,7 +65,7 @@ def relink(
         .join(extent, on="symbol", how="left")
         .join(changes.group_by("symbol").agg(stale_from=pl.col("date").min()), on="symbol", how="left")
         .with_columns(first_date=pl.when(keeps_first).then("first_date").otherwise("earliest"))
-        .select("symbol", "since", "stale_from", "first_date", "last_date", "recheck_at")
+        .select("symbol", "since", "stale_from", "first_date", "last_date", "recheck_at", "next_close")
     )
 
 

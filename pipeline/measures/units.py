@@ -7,11 +7,15 @@ import numpy as np
 import polars as pl
 
 from ..calendar import Sessions
+from ..days import Integers
+from ..settings.clean import Clean
 from ..settings.instrument import Instrument
-from ..settings.schema import Clean, Measures
+from ..settings.schema import Measures
+from ..units import DAY
 
 ROWS_PER_UNIT = 1_000_000
 DAYS_PER_UNIT = 4_000
+_HOURS = ("open", "close", "break_start", "break_end", "starts", "ends")
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,26 @@ class Unit:
 
 def by_trading_day(spans: pl.DataFrame, calendar: Sessions) -> pl.DataFrame:
     """Cut each span from `first` to `last` where trading days meet, and give each part its day's hours."""
-    low, high = (calendar.index_of(spans[end].to_numpy()) for end in ("first", "last"))
+    is_daily = (spans["kind"] == "daily").to_numpy()
+    low, high = (_session(spans[end].to_numpy(), is_daily, calendar) for end in ("first", "last"))
     cut = spans.with_columns(session=pl.int_ranges(pl.Series(low), pl.Series(high + 1), eager=True))
     cut = cut.explode("session")
-    session = cut["session"].to_numpy()
-    return cut.drop("session").with_columns(
+    session, intraday = cut["session"].to_numpy(), pl.col("kind") != "daily"
+    cut = cut.drop("session").with_columns(
         date=pl.Series(calendar.date[session]).cast(pl.Date),
-        first=np.maximum(cut["first"].to_numpy(), calendar.starts[session]),
-        last=np.minimum(cut["last"].to_numpy(), calendar.ends[session]),
-        **{name: getattr(calendar, name)[session] for name in ("open", "close", "break_start", "break_end")},
+        **{name: getattr(calendar, name)[session] for name in _HOURS},
     )
+    return cut.with_columns(
+        first=pl.max_horizontal("first", pl.when(intraday).then("starts")),
+        last=pl.min_horizontal("last", pl.when(intraday).then("ends")),
+    )
+
+
+def _session(time: Integers, is_daily: np.ndarray, calendar: Sessions) -> Integers:
+    """A daily row's time only names its date. On a closed day, it goes with the nearest trading day."""
+    same_date = np.searchsorted(calendar.date, time // DAY)
+    exact = is_daily & (calendar.date[same_date] == time // DAY)
+    return np.where(exact, same_date, calendar.index_of(time + is_daily * (DAY // 2)))
 
 
 def into_units(pieces: pl.DataFrame) -> list[pl.DataFrame]:

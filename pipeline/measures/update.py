@@ -11,6 +11,7 @@ from ..calendar import sessions
 from ..settings.schema import Settings
 from ..units import DAY
 from ..warehouse.tables import (
+    CORPORATE_ACTIONS,
     DAILY,
     DAILY_FILES,
     FILES,
@@ -23,9 +24,10 @@ from ..warehouse.tables import (
 )
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, spread
+from .actions import changed_actions
 from .intraday import measure
 from .relink import relink
-from .stale import past_their_close, with_other_settings
+from .stale import past_their_close, stale_hours, with_other_settings
 from .units import Unit, by_trading_day, into_units
 
 _DAYS_PER_BATCH = 300_000  # symbol-days whose rows are held in memory at once
@@ -37,13 +39,14 @@ class Job:
     transaction: Transaction
     settings: Settings
     ticks: Path
+    actions: pl.DataFrame
     now: int
 
 
 def update_measures(job: Job, touched: pl.DataFrame, progress: Progress | None) -> pl.DataFrame:
     """Bring the measures in line with the flushed segments, and return the symbols with `since` dates.
 
-    `touched` holds the spans (`symbol`, `first`, `last`) in which ticks came or went.
+    `touched` holds the spans (`symbol`, `kind`, `first`, `last`) in which ticks came or went.
     """
     transaction, settings = job.transaction, job.settings
     known = transaction.staged.read(INSTRUMENTS)
@@ -55,14 +58,23 @@ def update_measures(job: Job, touched: pl.DataFrame, progress: Progress | None) 
         stored = known.filter(pl.col("symbol").is_in(afresh), pl.col("fingerprint").is_not_null())
         transaction.delete(table, stored.select("symbol", since=dt.date.min))
     spans = _spans(job, known, touched, afresh)
+    transaction.overwrite(CORPORATE_ACTIONS, job.actions)
     work = _work(spans, known, afresh, settings)
     meter = Meter(progress, "Measuring", float(work["weight"].sum()))
     files = transaction.staged.read(FILES).select("delivery", "feed", "path", "content_hash")
+    zones = {feed.name: feed.timezone for feed in settings.feeds}
+    files = files.with_columns(
+        zone=pl.col("feed").replace_strict(zones, default=None, return_dtype=pl.String)
+    )
     updates = []
     for batch in _batches(work):
-        instrument = settings.instruments[batch["table"][0]]
         cells, measured = _measure(job, batch, spans.join(batch, on="symbol", how="semi"), files, meter)
-        updates.append(relink(job.transaction, settings, instrument, batch, cells, measured, job.now))
+        linked = relink(job.transaction, settings, batch, cells, measured, job.now)
+        updates.append(
+            linked.with_columns(
+                has_ticks=pl.col("symbol").is_in(cells.filter("has_ticks")["symbol"].implode())
+            )
+        )
     meter.finish()
     # Symbols that lost their instrument, or that have no ticks left, keep an empty row.
     emptied = known.filter(pl.col("symbol").is_in(afresh)).join(work, on="symbol", how="anti")
@@ -71,14 +83,16 @@ def update_measures(job: Job, touched: pl.DataFrame, progress: Progress | None) 
 
 
 def _spans(job: Job, known: pl.DataFrame, touched: pl.DataFrame, afresh: list[str]) -> pl.DataFrame:
-    spans = [touched.select("symbol", "first", "last")]
+    spans = [touched.select("symbol", "kind", "first", "last")]
     if afresh:
         segments = job.transaction.staged.scan(SEGMENTS).filter(pl.col("symbol").is_in(afresh))
-        whole = segments.group_by("symbol").agg(pl.col("first").min(), pl.col("last").max())
+        whole = segments.group_by("symbol", "kind").agg(pl.col("first").min(), pl.col("last").max())
         spans.append(whole.collect(engine="streaming"))
     closing = known.filter(pl.col("symbol").is_in(past_their_close(known, job.now)))
-    midnight = pl.col("last_date").dt.epoch("ns")
-    spans.append(closing.select("symbol", first=midnight, last=midnight + DAY))
+    acted = changed_actions(job.transaction.staged, job.actions).join(known, on="symbol", how="semi")
+    for dates in (closing.select("symbol", date="last_date"), acted):
+        midnight = pl.col("date").dt.epoch("ns")
+        spans.append(dates.select("symbol", kind=pl.lit("daily"), first=midnight, last=midnight))
     return pl.concat(spans)
 
 
@@ -111,10 +125,8 @@ def _measure(
     calendar = sessions(instrument, first // DAY, last // DAY)
     cut = by_trading_day(spans, calendar)
     cells = cut.select("symbol", "date").unique()
-    start = calendar.starts[calendar.index_of(cut["first"].to_numpy())].min()
-    end = calendar.ends[calendar.index_of(cut["last"].to_numpy())].max()
-    epoch = dt.date(1970, 1, 1)
-    since, until = (epoch + dt.timedelta(int(time // DAY)) for time in (start, end))
+    start, end = cut.select(pl.col("starts").min(), pl.col("ends").max()).row(0)
+    since, until = (dt.date(1970, 1, 1) + dt.timedelta(days) for days in (start // DAY - 1, end // DAY + 1))
     segments = (
         transaction.staged.scan(SEGMENTS, since, until)
         .filter(pl.col("date").is_between(since, until), pl.col("symbol").is_in(batch["symbol"].implode()))
@@ -127,9 +139,8 @@ def _measure(
     stored = cells.join(batch.filter(~pl.col("afresh")), on="symbol", how="semi")
     for table in _BY_DAY:
         transaction.delete(table, stored)
-    units = (
-        Unit(job.ticks, part, instrument, settings.clean, settings.measures) for part in into_units(pieces)
-    )
+    clean = settings.clean_of(batch["table"][0])
+    units = (Unit(job.ticks, part, instrument, clean, settings.measures) for part in into_units(pieces))
     unlinked: dict[str, list[pl.DataFrame]] = {DAILY.name: [], REALIZED_VARIANCE.name: []}
     for rows in spread(measure, units, meter):
         for name, frames in rows.items():
@@ -138,7 +149,7 @@ def _measure(
                     unlinked[name].append(frame)
                 else:
                     transaction.insert(TABLES[name], frame)
-    return cells, unlinked
+    return cells.with_columns(has_ticks=pl.col("symbol").is_in(pieces["symbol"].unique().implode())), unlinked
 
 
 def _record(job: Job, known: pl.DataFrame, updates: pl.DataFrame) -> pl.DataFrame:
@@ -152,6 +163,6 @@ def _record(job: Job, known: pl.DataFrame, updates: pl.DataFrame) -> pl.DataFram
             pl.col("overnight").fill_null(job.settings.forecast.overnight),
             stale_from=pl.min_horizontal("stale_from", "was_stale"),
         )
-        others = known.join(updates, on="symbol", how="anti")
-        job.transaction.overwrite(INSTRUMENTS, pl.concat([others, rows], how="diagonal_relaxed"))
+        known = pl.concat([known.join(updates, on="symbol", how="anti"), rows], how="diagonal_relaxed")
+    job.transaction.overwrite(INSTRUMENTS, known.with_columns(stale_hours(known, job.settings)))
     return updates.select("symbol", "since")

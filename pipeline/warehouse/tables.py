@@ -42,6 +42,7 @@ FILES = Table(
         "fingerprint": TEXT,  # of the feed's settings; null once none of its ticks is kept
         "captures": TEXT,  # what the path's pattern made of its name
         "skipped": pl.List(TEXT),  # symbols that had no instrument
+        "routing": TEXT,  # a fingerprint of the instrument tables that sorted its symbols
     },
 )
 
@@ -57,6 +58,8 @@ SEGMENTS = Table(
         "delivery": LONG,
         "kind": TEXT,
         "bar": LONG,
+        "contract": TEXT,
+        "delivered_as": TEXT,  # the file's own symbol, where it is stored under its future's
         "chunk": TEXT,
         "sequence": INT,  # the chunk's place within its delivery
         "offset": LONG,
@@ -78,6 +81,9 @@ INSTRUMENTS = Table(
         "overnight": TEXT,
         "fingerprint": TEXT,  # of the settings behind its measures; null without an instrument table
         "recheck_at": TIME,  # when the newest day stops being open
+        "next_close": TIME,  # of the trading day after its last
+        "stale_hours": REAL,
+        "has_ticks": FLAG,
         "stale_from": DATE,  # the first day that changed since the last refresh
     },
 )
@@ -101,8 +107,17 @@ DAILY = Table(
         "source": TEXT,
         "first_time": TIME,
         "last_time": TIME,
-        "has_open": FLAG,
+        "contract": TEXT,
+        "contracts": pl.List(TEXT),  # all that traded, with their closes
+        "closes": pl.List(REAL),
+        "whole": FLAG,  # it is ok once it is over
         "has_close": FLAG,
+        "given_close": REAL,  # by a daily feed, on a day that has intraday prices
+        "given_rv": REAL,  # by a daily feed
+        "jump": REAL,  # the ratio of prices at a scale break within the day
+        "gap": REAL,  # the last close over the open, where that is far from 1
+        "broken_gap": FLAG,
+        "beyond_calendar": FLAG,
         "spacing": REAL,  # seconds of trading per price
         "signature": pl.List(REAL),  # rv at each of the signature's intervals; null where unresolved
         "next_date": DATE,  # the day that this one's forecasts are for
@@ -153,7 +168,16 @@ DAILY_FILES = Table(
         "rows": LONG,
         "rows_used": LONG,
         "rows_outside_hours": LONG,
+        "rows_on_closed_days": LONG,  # of those outside the hours
+        "shift_hint": TEXT,  # where the day's rows seem to be in another time zone
     },
+)
+
+CORPORATE_ACTIONS = Table(
+    "corporate_actions",
+    ("symbol", "date"),
+    None,
+    {"symbol": TEXT, "date": DATE, "split": REAL, "dividend": REAL},
 )
 
 #: Rows dropped while reading have no date; rows dropped by cleaning have one.

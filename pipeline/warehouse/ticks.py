@@ -14,21 +14,24 @@ from ..units import DAY
 from . import disk
 
 _ROW_GROUP = 65_536
+_KEYS = ("symbol", "contract", "delivered_as")  # kept in the segments, not in the chunk
 
 
 def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
     """Store a batch, and return its rows of the `segments` table, less delivery and sequence."""
-    rows = batch.rows
-    runs = rows["symbol"].rle().struct.unnest()
-    if runs["value"].is_duplicated().any() or not _ordered(rows["time"].to_numpy(), runs["len"].to_numpy()):
-        rows = _by_symbol_and_time(rows)
-        runs = rows["symbol"].rle().struct.unnest()
+    rows, keys = batch.rows, [name for name in _KEYS if name in batch.rows.columns]
+    runs = _runs(rows, keys)
+    if runs.select(keys).is_duplicated().any() or not _ordered(
+        rows["time"].to_numpy(), runs["len"].to_numpy()
+    ):
+        rows = _by_symbol_and_time(rows, keys)
+        runs = _runs(rows, keys)
     time = rows["time"].to_numpy()
     symbol_starts = np.cumsum(runs["len"].to_numpy().astype(np.int64)) - runs["len"].to_numpy()
     starts = np.union1d(symbol_starts, _day_starts(time))
     stops = np.append(starts[1:], len(time))
     path = folder / f"{uuid.uuid4().hex}.parquet"
-    table = rows.drop("symbol").with_columns(pl.col("time").cast(pl.Datetime("ns"))).to_arrow()
+    table = rows.drop(keys).with_columns(pl.col("time").cast(pl.Datetime("ns"))).to_arrow()
     pq.write_table(
         table,
         path,
@@ -40,23 +43,33 @@ def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
         write_statistics=False,
     )
     disk.sync(path)
-    return pl.DataFrame(
-        {
-            "symbol": runs["value"].gather(np.searchsorted(symbol_starts, starts, side="right") - 1),
-            "date": pl.Series(time[starts] // DAY).cast(pl.Date),
-            "offset": starts,
-            "rows": stops - starts,
-            "first": time[starts],
-            "last": time[stops - 1],
-        }
-    ).with_columns(kind=pl.lit(batch.kind), bar=pl.lit(batch.bar, pl.Int64), chunk=pl.lit(path.name))
+    segments = runs.select(
+        pl.col(name) if name in keys else pl.lit(None, pl.String).alias(name) for name in _KEYS
+    )
+    return segments[np.searchsorted(symbol_starts, starts, side="right") - 1].with_columns(
+        date=pl.Series(time[starts] // DAY).cast(pl.Date),
+        offset=starts,
+        rows=stops - starts,
+        first=time[starts],
+        last=time[stops - 1],
+        kind=pl.lit(batch.kind),
+        bar=pl.lit(batch.bar, pl.Int64),
+        chunk=pl.lit(path.name),
+    )
 
 
-def _by_symbol_and_time(rows: pl.DataFrame) -> pl.DataFrame:
+def _runs(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Each run of rows with equal keys, and its `len`."""
+    if keys == ["symbol"]:  # several times faster than through a struct
+        return rows["symbol"].rle().struct.unnest().rename({"value": "symbol"})
+    return rows.select(pl.struct(keys).rle().struct.unnest()).unnest("value")
+
+
+def _by_symbol_and_time(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """A stable sort, so that quotes of one timestamp keep the file's order."""
     if not rows["time"].is_sorted():
         rows = rows.sort("time", maintain_order=True)
-    groups = rows.select("symbol").with_row_index().group_by("symbol").agg("index").sort("symbol")
+    groups = rows.select(keys).with_row_index().group_by(keys).agg("index").sort(keys)
     return rows if groups.height == 1 else rows[groups["index"].explode()]
 
 

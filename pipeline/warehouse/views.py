@@ -66,9 +66,9 @@ def _pattern(path: Path) -> str:
     return re.sub(r"([\[*?])", r"[\1]", path.as_posix())
 
 
-def _create(connection: "DuckDBPyConnection", source: Callable[[str], str]) -> None:
+def _create(connection: "DuckDBPyConnection", source: Callable[[str], str], only: str | None = None) -> None:
     statements = []
-    for view in definitions():
+    for view in (view for view in definitions() if only in (None, view.name)):
         select = re.sub(r"\{(\w+)\}", lambda table: source(table[1]), view.select)
         statements.append(f"CREATE VIEW {view.name} AS {select}")
         statements.append(f"COMMENT ON VIEW {view.name} IS {_literal(view.comment)}")
@@ -141,8 +141,8 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
 
 
 @contextmanager
-def querying(snapshot: Snapshot) -> Iterator[Query]:
-    """A function that answers read-only queries from this one snapshot."""
+def querying(snapshot: Snapshot, only: str | None = None) -> Iterator[Query]:
+    """A function that answers read-only queries from this one snapshot, on all views or `only` one."""
     import duckdb
 
     def pinned(table: str) -> str:
@@ -151,7 +151,7 @@ def querying(snapshot: Snapshot) -> Iterator[Query]:
 
     with _connect() as connection:
         try:
-            _create(connection, pinned)
+            _create(connection, pinned, only)
         except duckdb.Error as error:
             raise VolhouseError(f"{snapshot.folder} is damaged: {error}\nRestore it from a copy.") from None
 

@@ -7,4 +7,4 @@ SELECT
     overnight,  -- How its models count the night: scaled (rv_scaled) or included (rv_overnight)
     stale_from  -- The first trading day that changed since the last refresh; null when forecasts are up to date
 FROM {instruments}
-WHERE fingerprint IS NOT NULL
+WHERE fingerprint IS NOT NULL AND (has_ticks OR last_date IS NOT NULL)

@@ -92,3 +92,23 @@ def test_cleaned_taq_trades(desk, market_data, interpolation, minutes, expected)
     )
     desk.project.ingest()
     assert desk.rv(minutes) == approx(expected, abs=5e-9)
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [("trades-raw", [1.0915, 0.5542]), ("quotes-raw", [1.10, 0.59])],
+    ids=["trades", "quotes"],
+)
+def test_raw_taq_comes_within_15_percent_of_the_cleaned(desk, market_data, file, expected):
+    desk.configure(
+        path=market_data / "ticks" / "taq" / f"{file}.csv.gz", feed='timezone = "UTC"', measures=""
+    )
+    desk.project.ingest()
+    assert desk.rv() == approx(expected, rel=0.15)
+
+
+def test_raw_lean_trades_come_within_5_percent_of_another_vendor_s_bars(desk, market_data):
+    folder = market_data / "ticks" / "lean" / "equity" / "usa" / "tick" / "spy"
+    desk.configure(path=folder / "*.zip", feed='format = "lean"', measures="")
+    desk.project.ingest()
+    assert desk.rv() == approx([0.271, 0.537, 0.535, 0.278, 0.241], rel=0.05)

@@ -55,7 +55,7 @@ def test_a_missing_day_has_no_row_and_no_return_after_it(desk):
         (date(2024, 1, 2), None, "ok"),
         (date(2024, 1, 4), None, "thin"),
     ]
-    assert "no data on 1 trading day: X before 2024-01-04" in result.warnings
+    assert result.warnings[0].startswith("X, 2024-01-04: missing days. No data on the 1 trading day")
 
 
 def test_without_a_calendar_four_missing_weekdays_are_holidays_and_five_are_not(desk):

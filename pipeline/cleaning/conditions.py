@@ -1,0 +1,50 @@
+"""What the vendor says of its rows: conditions, corrections, exchanges and the closing auction."""
+
+import numpy as np
+import polars as pl
+
+from ..days import Days, Integers
+from ..feeds import batch
+from ..settings.clean import Clean
+from ..units import MINUTE
+from .reasons import CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, USED, Codes, reject
+
+_AUCTION_DELAY = 10 * MINUTE  # the longest after the close that its auction may print
+
+
+def flagged(rows: pl.DataFrame, flag: int) -> np.ndarray:
+    if "flags" not in rows.columns:
+        return np.zeros(rows.height, np.bool_)
+    return (rows["flags"].fill_null(0).to_numpy() & flag) > 0
+
+
+def verdicts(rows: pl.DataFrame, settings: Clean) -> Codes:
+    codes = np.zeros(rows.height, np.uint8)
+    if settings.corrections:
+        reject(codes, flagged(rows, batch.CORRECTED), CORRECTION)
+    if settings.conditions:
+        reject(codes, flagged(rows, batch.IRREGULAR), CONDITION)
+    if settings.drop_conditions and "condition" in rows.columns:
+        unwanted = {str(code) for code in settings.drop_conditions}
+        written = rows["condition"].fill_null("")
+        barred = [text for text in written.unique() if unwanted.intersection(text.split())]
+        reject(codes, written.is_in(barred).to_numpy(), CONDITION)
+    if not settings.odd_lots:
+        reject(codes, flagged(rows, batch.ODD_LOT), ODD_LOT)
+    if settings.exchanges and "exchange" in rows.columns:
+        wanted = rows["exchange"].is_in([str(name) for name in settings.exchanges]).fill_null(True)
+        reject(codes, ~wanted.to_numpy(), OTHER_EXCHANGE)
+    return codes
+
+
+def closing_auctions(rows: pl.DataFrame, days: Days, codes: Codes) -> Integers:
+    """Each day's row of its closing auction, or -1. Of several exchanges' auctions, the largest."""
+    auctions = np.full(len(days.open), -1)
+    found = np.flatnonzero(flagged(rows, batch.CLOSING_AUCTION) & (codes == USED))
+    if "volume" in rows.columns:
+        found = found[np.argsort(rows["volume"].gather(found).fill_null(0).to_numpy(), kind="stable")]
+    for row in found:
+        day = np.searchsorted(days.bounds, row, side="right") - 1
+        if 0 <= rows["time"][int(row)] - days.close[day] <= _AUCTION_DELAY:
+            auctions[day] = row
+    return auctions

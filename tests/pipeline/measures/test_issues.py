@@ -1,0 +1,68 @@
+"""Checks that catch a wrong set-up."""
+
+import pytest
+
+from support import spaced
+
+FULL = [100] * 79
+
+
+def issues(desk):
+    return dict(desk.rows("SELECT issue, detail FROM data_issues WHERE issue <> 'stale'"))
+
+
+@pytest.mark.parametrize(
+    ("start", "hint"),
+    [
+        ("15:30", "6 hours late, as if stamped in Europe/Berlin"),
+        ("14:30", "5 hours late, as if stamped in UTC or Europe/London"),
+        ("08:30", "1 hour early, as if stamped in America/Chicago"),
+    ],
+)
+def test_a_wrong_zone_is_named(desk, start, hint):
+    result = desk.load(*spaced("2024-01-02", FULL, start))
+    assert hint in issues(desk)["outside the hours"]
+    assert any(hint in warning for warning in result.warnings)
+
+
+def test_extended_hours_are_no_issue(desk):
+    desk.load(*spaced("2024-01-02", [100] * 192, "04:00"))
+    assert issues(desk) == {}
+
+
+@pytest.mark.parametrize("start", ["12:45:01", "09:30:01"], ids=["afterwards", "interleaved"])
+def test_a_scale_break_is_reported_and_reaches_no_model(desk, start):
+    desk.load(*spaced("2024-01-02", FULL), *spaced("2024-01-03", FULL[:40]), *spaced("2024-01-04", FULL))
+    desk.load(*spaced("2024-01-03", [10100] * (79 if start < "10" else 39), start))
+    assert "scale break" in issues(desk)
+    assert desk.rows("SELECT ret, status FROM daily ORDER BY date") == [
+        (None, "ok"),
+        (None, "thin"),
+        (None, "ok"),
+    ]
+
+
+def test_data_on_a_holiday_is_reported(desk):
+    desk.load(*spaced("2024-07-03", FULL[:43]), *spaced("2024-07-04", FULL), *spaced("2024-07-05", FULL))
+    assert list(issues(desk)) == ["data on closed days"]
+
+
+def test_days_beyond_the_calendar_s_range_are_kept_and_reported(desk):
+    desk.configure(feed='symbol = "X"\ntimezone = "Asia/Tokyo"', instrument='calendar = "XTKS"')
+    desk.load(*spaced("1995-06-05", [100, 101]))
+    assert desk.column("SELECT close FROM daily") == [101]
+    assert list(issues(desk)) == ["beyond the calendar"]
+
+
+def test_an_instrument_without_prices_is_reported(desk):
+    desk.configure(instrument='calendar = "XNYS"\nprices = "quotes"')
+    desk.load(*spaced("2024-01-02", FULL))
+    assert list(issues(desk)) == ["no prices"]
+
+
+def test_a_stale_instrument_is_reported_unless_told_otherwise(desk):
+    desk.load(*spaced("2024-01-02", FULL))
+    assert "2024-01-03 21:00 UTC" in desk.column("SELECT detail FROM data_issues WHERE issue = 'stale'")[0]
+    desk.configure(instrument='calendar = "XNYS"\nstale_hours = false')
+    assert desk.project.ingest().symbols == []
+    assert desk.rows("FROM data_issues") == []
