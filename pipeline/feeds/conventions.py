@@ -35,7 +35,7 @@ class Conventions:
                         promised, count = match.groupdict().get("rows"), count - 1
                         if promised and int(promised) != count:
                             raise ContentError(
-                                f"its trailer promises {int(promised):,} rows, but it has {count:,} ({place})",
+                                f"its trailer counts {int(promised):,} rows, but it has {count:,} ({place})",
                                 remedy="Fetch it again, or remove the trailer if you took rows out",
                             )
                         misshapen = [other for other in chunk.misshapen if other != line]

@@ -24,12 +24,12 @@ class _Transcoded(io.RawIOBase):
         except ImportError:
             raise ContentError(
                 "it is in Databento's DBN encoding, which needs an optional package",
-                remedy='Install it with pip install "volhouse[databento]", and touch or deliver the file again',
+                remedy='Install it with pip install "volhouse[databento]", and deliver the file again',
             ) from None
         self._file, self._text, self._ended = file, _Sink(), False
         self._errors = (dbn.DBNError, ValueError)
         sink: Any = self._text
-        self._transcoder = dbn.Transcoder(sink, dbn.Encoding.CSV, dbn.Compression.NONE, pretty_ts=False)
+        self._transcoder = dbn.Transcoder(sink, dbn.Encoding("csv"), dbn.Compression("none"), pretty_ts=False)
 
     def readable(self) -> bool:
         return True

@@ -185,7 +185,7 @@ def _time_columns(
     ):
         raise ContentError(
             f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
-            remedy='Set the feed\'s kind = "daily" for daily closes, or name the column of times in its columns',
+            remedy='Set the feed\'s kind = "daily" for daily closes, or name its column of times',
         )
     time = _only(table, "time", times)
     if dates:

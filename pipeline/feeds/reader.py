@@ -11,6 +11,7 @@ from ..errors import FileRefusedError
 from ..settings.feed import Feed
 from .batch import Batch, Dropped
 from .containers import Member, members
+from .daily import read_daily
 from .faults import ContentError, ForeignTableError, NoTableError
 from .recognition import Reading, recognise
 from .rejects import Rejects
@@ -32,6 +33,10 @@ def read_file(
     stored bytes as they are consumed, on the caller's thread; a whole file's add up to its size.
     """
     meter = _Meter(source, on_bytes)
+    if feed.kind == "daily":
+        yield from read_daily(source, feed)
+        meter.report(finished=True)
+        return
     rejects = Rejects(feed.max_unreadable)
     instruments: dict[str, tuple[str, ...]] = {}
     spans: list[_Span] = []

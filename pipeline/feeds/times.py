@@ -167,6 +167,7 @@ def has_date_and_time(cells: pl.Series, epochs: bool = True) -> bool:
     text = cells.cast(pl.String).drop_nulls().str.strip_chars()
     if len(text) and _REGULAR.fullmatch(text[0]):
         return True
+    text = text.filter(~text.str.contains(r"^0\d{8,}$"))  # a padded time of day, and no epoch
     if text.str.contains(r"^\d{9,19}([.,]\d*)?$|^\d\.\d{9,}[eE]").any():
         compact = text.str.contains(r"^(19|20)\d\d(0\d|1[012])[0-3]\d\d{4}(\d\d|\d{5})?$").all()
         return epochs and bool(compact or _epochs(text).count())
