@@ -38,6 +38,7 @@ _QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry",
 MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$"
 PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
 _CLOCK = r"^\d\d?:\d\d"
+_PACKED = r"^[012]\d([0-5]\d){2}(\d{3}){1,3}$"  # HHMMSS and a fraction, which from 10:00 resembles a date
 _REQUIRED: dict[Kind, tuple[Role, ...]] = {"trades": ("price",), "quotes": ("bid", "ask"), "bars": ("close",)}
 _OPTIONAL: dict[Kind, tuple[Role, ...]] = {
     "trades": ("volume", "exchange", "contract", "condition", "correction"),
@@ -182,6 +183,7 @@ def _time_columns(
         len(times + dates) == 1
         and has_date(sample := table.sample((times + dates)[0]))
         and not feed.time_unit
+        and not _looks_like(table, (times + dates)[0], _PACKED)
     ):
         raise ContentError(
             f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
@@ -190,7 +192,9 @@ def _time_columns(
     time = _only(table, "time", times)
     if dates:
         return {"time": time, "date": _only(table, "date", dates)}, True
-    if not dated_path and _looks_like(table, time, r"^\d+(\.\d*)?$" if feed.time_unit else _CLOCK):
+    if not dated_path and _looks_like(
+        table, time, r"^\d+(\.\d*)?$" if feed.time_unit else f"{_CLOCK}|{_PACKED}"
+    ):
         raise ContentError(
             f'its times have no date ("{table.sample(time).drop_nulls()[0]}")',
             setting='{date} in the path, or columns = { date = "NAME" },',

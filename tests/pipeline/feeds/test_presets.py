@@ -290,6 +290,16 @@ def test_lean_prices_and_masks_are_exact(deliver, ticks):
     assert [bool(flags & ODD_LOT) for flags in rows["flags"]] == [mask >= 2**31 for _, mask in ticks]
 
 
+@pytest.mark.parametrize("digits", [3, 6, 9])
+@pytest.mark.parametrize("hour", [4, 10, 15, 19])
+def test_taq_file_may_start_at_any_hour(deliver, hour, digits):
+    text = f"{TAQ}\n{hour:02}0101{'5':0<{digits}}|N|AB|@|1|100|00\n"
+    rows, _, _ = collected(*deliver(text, "T_20240702"))
+    assert rows["time"].to_list() == [START + (60 * hour + 1 - 570) * MINUTE + 1_500_000_000]
+    with pytest.raises(FileRefusedError, match="its times have no date"):
+        collected(*deliver(text, "trades"))
+
+
 @pytest.mark.parametrize("end", ["||||\n", "||||", "\n"])
 def test_trailer_must_count_the_rows(deliver, end):
     check(SAMPLES[0], *deliver(f"{SAMPLES[0].text}END|20240702|2{end}", SAMPLES[0].path))
