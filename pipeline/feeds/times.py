@@ -30,7 +30,7 @@ _DATE = (
 )
 _CLOCK = (
     r"(?:(?<hour>\d\d?)[:.](?<minute>\d\d)(?:[:.](?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?"
-    r"|(?<digits>\d{4}|\d{6})(?:[.,\s]?(?<digits_fraction>\d{3}|\d{6,9})|[.,](?<short_fraction>\d+))?)"
+    r"|(?<digits>\d{6}|\d{4})(?:[.,\s]?(?<digits_fraction>\d{3}|\d{6,9})|[.,](?<short_fraction>\d+))?)"
     r"\s*(?:(?<half>[ap])\.?m\.?)?"
 )
 _ZONE = (
