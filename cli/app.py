@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import figures, jobs, query, results, start
+from . import figures, inspect, jobs, query, results, start
 from .options import ProjectOption
 from .terminal import say
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     start.demo,
     start.init,
+    inspect.inspect,
     jobs.run,
     jobs.ingest,
     jobs.refresh,

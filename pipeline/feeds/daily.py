@@ -125,10 +125,11 @@ def _frames(table: DatedTable, source: SourceFile, feed: Feed, rejects: Rejects)
         )
     numbers = {str(role): roles[role] for role in _VALUES if role in roles}
     columns = Columns(roles["date"], numbers, {"symbol": roles["symbol"]} if "symbol" in roles else {})
+    layout = Layout("daily", {**roles, "time": roles["date"]}, False, ())
     with closing(table.rows(columns)) as stream:
         for rows in stream:
             if isinstance(table.table, TextTable):
-                check_ending(table.table, Layout("daily", roles | {"time": roles["date"]}, False, ()))
+                check_ending(table.table, layout)
             frame = rows.frame if "symbol" in roles else rows.frame.with_columns(symbol=pl.lit(named))
             for reason, lines in rows.faults.items():
                 rejects.add(reason, lines, rows.quote)
