@@ -13,7 +13,7 @@ from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
 from .deliveries.routing import routing_fingerprint
 from .deliveries.survey import Arrival, Survey, survey
-from .ingest_warnings import dropped_rows, new_issues
+from .ingest_warnings import dropped_rows, new_issues, unknown_actions
 from .measures.actions import changed_actions, declared_actions
 from .measures.stale import past_their_close, stale_hours, with_other_settings
 from .results import IngestResult
@@ -86,6 +86,7 @@ def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progr
             rows_dropped=int(files["rows_dropped"].sum()),
             symbols=sorted(measured["symbol"]),
             warnings=found.warnings
+            + unknown_actions(transaction.staged)
             + dropped_rows(transaction.staged, files)
             + new_issues(transaction.staged, measured, files),
         )

@@ -4,7 +4,7 @@ import polars as pl
 
 from .deliveries.ledger import NO_INSTRUMENT
 from .warehouse.snapshot import Snapshot
-from .warehouse.tables import REJECTED_TICKS
+from .warehouse.tables import CORPORATE_ACTIONS, INSTRUMENTS, REJECTED_TICKS
 from .warehouse.views import querying
 from .wording import counted, listed
 
@@ -40,3 +40,9 @@ def new_issues(snapshot: Snapshot, measured: pl.DataFrame, files: pl.DataFrame) 
                 f'{rows.height - _SHOWN:,} more of that kind. See: volhouse sql "FROM data_issues"'
             )
     return warnings
+
+
+def unknown_actions(snapshot: Snapshot) -> list[str]:
+    actions = snapshot.read(CORPORATE_ACTIONS).join(snapshot.read(INSTRUMENTS), on="symbol", how="anti")
+    symbols = actions["symbol"].unique().sort()
+    return [f"the corporate actions of {listed(symbols)} match no stored symbol"] if len(symbols) else []

@@ -17,6 +17,9 @@ from ..warehouse.ticks import write_chunk
 from ..wording import listed
 from .survey import Arrival, unreadable
 
+_FEW_SYMBOLS = 50
+_CHUNK_ROWS = 2_000_000
+
 
 @dataclass
 class Loaded:
@@ -46,7 +49,7 @@ def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
-            for item in _items(arrival, advance):
+            for item in _gathered(_items(arrival, advance)):
                 if isinstance(item, Dropped):
                     loaded.dropped.append(item)
                     loaded.rows += item.count
@@ -76,6 +79,33 @@ def _items(arrival: Arrival, advance: Callable[[float], None]) -> Iterator[Batch
         raise _SourceError(unreadable(arrival.source.path, error)) from error
 
 
+def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
+    """Join batches in which symbols take turns, or each symbol's day would be cut into tiny segments."""
+    held: list[Batch] = []
+
+    def joined() -> Batch:
+        batch = replace(held[0], rows=pl.concat([batch.rows for batch in held]))
+        held.clear()
+        return batch
+
+    for item in items:
+        if isinstance(item, Dropped):
+            yield item
+            continue
+        if held and (item.kind, item.bar, item.rows.schema) != (
+            held[0].kind,
+            held[0].bar,
+            held[0].rows.schema,
+        ):
+            yield joined()
+        held.append(item)
+        takes_turns = held[0].rows["symbol"].head(10_000).n_unique() > _FEW_SYMBOLS
+        if not takes_turns or sum(batch.rows.height for batch in held) >= _CHUNK_ROWS:
+            yield joined()
+    if held:
+        yield joined()
+
+
 def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     """Count the batch's rows, and keep those of symbols that have an instrument."""
     rows = batch.rows
@@ -84,7 +114,7 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     loaded.rows += rows.height
     times = (*rows.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0), *(loaded.span or ()))
     loaded.span = (min(times), max(times))
-    counts = rows["symbol"].rle().struct.unnest().group_by("value").agg(pl.col("len").sum())
+    counts = rows.group_by(value="symbol").len()
     names = {symbol: settings.stored_as(symbol) for symbol in counts["value"]}
     skipped = {symbol: count for symbol, count in counts.iter_rows() if names[symbol] is None}
     loaded.skipped.update(skipped)

@@ -55,7 +55,7 @@ def _read(source: SourceFile, feed: Feed) -> Iterator[Batch | Dropped]:
     rows = rows.select(
         "symbol",
         (pl.col("date").cast(pl.Int64) * DAY).alias("time"),
-        pl.col("open", "close") * (feed.price_scale or 1.0),
+        pl.col("open", "close") / (feed.price_scale or 1.0),
         pl.col("rv") * percent_factor(rows, feed.variance_unit),
     )
     for part in rows.iter_slices(BATCH_ROWS):

@@ -35,7 +35,7 @@ def find_root(start: Path) -> Path:
 def load_settings(path: Path) -> Settings:
     text = read_text(path)
     try:
-        return Settings.model_validate(parse_toml(path, text))
+        return Settings.model_validate(parse_toml(path, text), context={"root": path.parent})
     except ValidationError as invalid:
         errors = invalid.errors()
         # A list whose items are wrong is also reported as too short, which only distracts.

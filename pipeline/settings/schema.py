@@ -138,7 +138,7 @@ class Settings(Section):
         ]
 
     def stored_as(self, symbol: str) -> str | None:
-        """A delivered symbol's name in the warehouse: its future's, or its own. None without an instrument."""
+        """A delivered symbol's name when stored: its future's, or its own. None without an instrument."""
         if symbol not in self.instruments:
             for pattern, name in self._futures:
                 if pattern.fullmatch(symbol):

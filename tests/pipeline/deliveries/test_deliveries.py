@@ -1,6 +1,7 @@
 """A delivery is a feed, a path and a content hash."""
 
 import gzip
+from dataclasses import replace
 
 from pytest import approx
 
@@ -148,3 +149,22 @@ def test_a_file_that_changes_while_it_is_read_waits(desk, monkeypatch):
     assert closes(desk) == []
     desk.project.ingest()
     assert closes(desk) == [101, 102]
+
+
+def test_batches_of_many_symbols_are_joined_without_loss(desk, monkeypatch):
+    read = load.read_file
+
+    def in_parts(*arguments):
+        for batch in read(*arguments):
+            yield from (replace(batch, rows=rows) for rows in batch.rows.iter_slices(70))
+
+    monkeypatch.setattr(load, "read_file", in_parts)
+    desk.configure(feed=NEW_YORK)
+    rows = [
+        f"2024-01-02 {clock},S{n},{price}"
+        for clock, price in (("09:30", 100), ("09:35", 101))
+        for n in range(90)
+    ]
+    desk.load(*rows, header="time,symbol,price")
+    assert desk.rv() == approx([A] * 90)
+    assert len(list((desk.root / "warehouse" / "ticks").iterdir())) == 1

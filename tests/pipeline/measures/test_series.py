@@ -30,7 +30,7 @@ def test_a_split_is_reported_until_it_is_declared_and_then_is_no_return(desk):
     actions = desk.root / "actions.csv"
     actions.write_text("symbol,date,split,dividend\nX,2024-01-03,4,\nX,2024-01-04,,1\nY,2024-01-04,2,\n")
     desk.configure(measures='interpolation = "previous"\ncorporate_actions = "actions.csv"')
-    desk.project.ingest()
+    assert desk.project.ingest().warnings == ["the corporate actions of Y match no stored symbol"]
     assert (returns(desk), issues(desk)) == ([None, approx(UP), approx(0)], [])
     assert not desk.project.pending().ingest
     actions.write_text("symbol,date,split\nX,2024-01-03,4\n")
