@@ -1,6 +1,6 @@
 """What an ingest reports, and what one would have to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,9 @@ class IngestResult:
     rows_dropped: int  # of those
     symbols: list[str]  # whose measures were computed anew
     warnings: list[str]
+    newly_refused: dict[str, str] = field(default_factory=dict)  # by path, those refused in this run
+    unreadable: list[str] = field(default_factory=list)  # paths that an I/O error kept out; worth a retry
+    waiting: list[str] = field(default_factory=list)  # paths that were still changing
 
 
 @dataclass(frozen=True)
