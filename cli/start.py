@@ -9,7 +9,7 @@ import typer
 from .figures import make_report
 from .jobs import narrated, run_main_job
 from .options import named_folder
-from .results import default_level, show_next_var
+from .status import default_level, show_next_var
 from .terminal import say
 
 

@@ -1,7 +1,8 @@
 """Files to measures, in one commit."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from .calendar import check_calendar
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
 from .deliveries.routing import routing_fingerprint
+from .deliveries.settling import settled_stamps
 from .deliveries.survey import Arrival, Survey, survey
 from .ingest_warnings import dropped_rows, new_issues, unknown_actions
 from .measures.actions import changed_actions, declared_actions
@@ -21,8 +23,9 @@ from .settings.schema import Settings
 from .warehouse.snapshot import Snapshot
 from .warehouse.store import Warehouse
 from .warehouse.tables import INSTRUMENTS
+from .warehouse.transaction import Transaction
 from .wording import listed
-from .work import Meter, Progress, spread
+from .work import Meter, Progress, is_remote, spread
 
 if TYPE_CHECKING:
     from .deliveries.load import Loaded
@@ -30,75 +33,130 @@ if TYPE_CHECKING:
 _LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by itself.
 
 
-def outstanding(root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes) -> tuple[Survey, bool]:
-    """The state of the feeds, and whether an ingest has anything to do."""
-    found = survey(root, settings, snapshot, hashes)
-    hashes.save()
-    instruments = snapshot.read(INSTRUMENTS)
-    stale = (
-        changed_actions(snapshot, declared_actions(root, settings)).height
-        or with_other_settings(instruments, settings)
-        or past_their_close(instruments, time.time_ns())
-        or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
-    )
-    if orphans := [symbol for symbol in instruments["symbol"] if settings.table_of(symbol) is None]:
-        found.warnings.append(f"no instrument matches {listed(orphans)} any more; the ticks are kept")
-    return found, bool(found.arrivals or found.withdrawn or found.still_right or stale)
+@dataclass(frozen=True)
+class Ingestion:
+    root: Path
+    settings: Settings
+    warehouse: Warehouse
+    progress: Progress | None = None
+    feeds: Collection[str] | None = None  # by default, all
 
+    def outstanding(self, snapshot: Snapshot, hashes: Hashes) -> tuple[Survey, bool]:
+        """The state of the feeds, and whether there is work besides their new files."""
+        settings = self.settings
+        found = survey(self.root, settings, snapshot, hashes, self.feeds)
+        self._save(hashes)
+        instruments = snapshot.read(INSTRUMENTS)
+        stale = (
+            changed_actions(snapshot, declared_actions(self.root, settings)).height
+            or with_other_settings(instruments, settings)
+            or past_their_close(instruments, time.time_ns())
+            or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
+        )
+        stored = instruments.filter(pl.col("has_ticks").fill_null(True) | pl.col("last_date").is_not_null())
+        if orphans := [symbol for symbol in stored["symbol"] if settings.table_of(symbol) is None]:
+            found.warnings.append(f"no instrument matches {listed(orphans)} any more; the ticks are kept")
+        return found, bool(found.withdrawn or found.still_right or stale)
 
-def ingest(root: Path, settings: Settings, warehouse: Warehouse, progress: Progress | None) -> IngestResult:
-    with warehouse.writing() as transaction:
-        hashes = Hashes(warehouse.cache)
-        found, has_work = outstanding(root, settings, transaction.staged, hashes)
-        if not has_work:
-            return IngestResult([], found.problems, found.unchanged, 0, 0, [], found.warnings)
-        from .measures.update import Job, update_measures
+    def run(self, *, settle: bool) -> IngestResult:
+        hashes, settled = Hashes(self.warehouse.cache), None
+        if settle:  # before the lock is taken, so that no other writer waits too
+            with self.warehouse.reading() as snapshot:
+                arrivals = self.outstanding(snapshot, hashes)[0].arrivals
+            settled = settled_stamps(arrivals)
+        with self.warehouse.writing() as transaction:
+            found, has_work = self.outstanding(transaction.staged, hashes)
+            result = IngestResult([], found.problems, found.unchanged, 0, 0, [], found.warnings)
+            result.unreadable.extend(found.unreadable)
+            ready = []
+            for arrival in found.arrivals:
+                if settled is None or (arrival.source.path, arrival.source.stamp) in settled:
+                    ready.append(arrival)
+                else:
+                    result.waiting.append(arrival.source.path)
+            if not (ready or has_work):
+                return result
+            ledger = self._ledger(transaction, found)
+            accepted = self._deliver(transaction, ledger, ready, hashes, result)
+            measured, files = self._measure(transaction, ledger)
+            files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
+            self._save(hashes)
+            result.warnings.extend(
+                unknown_actions(staged) + dropped_rows(staged, files) + new_issues(staged, measured, files)
+            )
+            return replace(
+                result,
+                ingested=sorted(files["path"]),
+                rows=int(files["rows"].sum()),
+                rows_dropped=int(files["rows_dropped"].sum()),
+                symbols=sorted(measured["symbol"]),
+            )
 
-        for table, instrument in settings.instruments.items():
+    def forget(self, paths: list[str]) -> list[str]:
+        """Withdraw the first of these spellings of a path that is known. Returns the symbols that changed."""
+        with self.warehouse.writing() as transaction:
+            ledger = self._ledger(transaction, Survey())
+            ledger.forget(paths)
+            return sorted(self._measure(transaction, ledger)[0]["symbol"])
+
+    def _save(self, hashes: Hashes) -> None:
+        if self.feeds is None:  # saving drops the files that were not seen
+            hashes.save()
+
+    def _ledger(self, transaction: Transaction, found: Survey) -> Ledger:
+        for table, instrument in self.settings.instruments.items():
             check_calendar(table, instrument)
-        ledger = Ledger(transaction, found, routing_fingerprint(settings))
+        return Ledger(transaction, found, routing_fingerprint(self.settings))
+
+    def _deliver(
+        self,
+        transaction: Transaction,
+        ledger: Ledger,
+        ready: list[Arrival],
+        hashes: Hashes,
+        result: IngestResult,
+    ) -> list[int]:
+        """Read the files, note in `result` those that stay out, and return the deliveries accepted."""
         accepted = []
-        for loaded in _load_all(found.arrivals, settings, warehouse.ticks, progress):
+        for loaded in self._load(ready):
             source = loaded.arrival.source
-            transaction.dropped_ticks |= not loaded.accepted
+            # A remote worker that dies leaves chunks behind, though its file is then read by another.
+            transaction.dropped_ticks |= not loaded.accepted or is_remote()
             if loaded.changed:
-                found.warnings.append(f"{source.path} changed while it was read, and waits for the next run")
+                result.waiting.append(source.path)
+                result.warnings.append(f"{source.path} changed while it was read, and waits for the next run")
             elif loaded.failure:
-                found.problems.append(loaded.failure)
+                result.unreadable.append(source.path)
+                result.refused.append(loaded.failure)
             else:
                 hashes.remember(source, loaded.content_hash)
                 delivery = ledger.enter(loaded)
                 if loaded.refusal:
-                    found.problems.append(loaded.refusal)
+                    result.newly_refused[source.path] = loaded.refusal
+                    result.refused.append(loaded.refusal)
                 else:
                     accepted.append(delivery)
-        job = Job(transaction, settings, warehouse.ticks, declared_actions(root, settings), time.time_ns())
-        measured = update_measures(job, ledger.close(), progress)
-        Meter(progress, "Storing", 1).advance(0)
-        files = recount(transaction).filter(pl.col("delivery").is_in(accepted))
+        return accepted
+
+    def _load(self, arrivals: list[Arrival]) -> Iterator["Loaded"]:
+        from .deliveries.load import load
+
+        meter = Meter(self.progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
+        read = partial(load, self.warehouse.ticks, self.settings)
+        for large in (False, True):
+            jobs = [arrival for arrival in arrivals if (arrival.source.size > _LARGE_FILE) == large]
+            yield from spread(read, jobs, meter, at_once=1 if large else None)
+        meter.finish()
+
+    def _measure(self, transaction: Transaction, ledger: Ledger) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The symbols measured, each with its first changed day, and the table of files."""
+        from .measures.update import Job, update_measures
+
+        actions = declared_actions(self.root, self.settings)
+        job = Job(transaction, self.settings, self.warehouse.ticks, actions, time.time_ns())
+        measured = update_measures(job, ledger.close(), self.progress)
+        storing = Meter(self.progress, "Storing", 1)
+        files = recount(transaction)
         transaction.flush()
-        hashes.save()
-        return IngestResult(
-            ingested=sorted(files["path"]),
-            refused=found.problems,
-            unchanged=found.unchanged,
-            rows=int(files["rows"].sum()),
-            rows_dropped=int(files["rows_dropped"].sum()),
-            symbols=sorted(measured["symbol"]),
-            warnings=found.warnings
-            + unknown_actions(transaction.staged)
-            + dropped_rows(transaction.staged, files)
-            + new_issues(transaction.staged, measured, files),
-        )
-
-
-def _load_all(
-    arrivals: list[Arrival], settings: Settings, folder: Path, progress: Progress | None
-) -> Iterator["Loaded"]:
-    from .deliveries.load import load
-
-    meter = Meter(progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
-    for large in (False, True):
-        jobs = [arrival for arrival in arrivals if (arrival.source.size > _LARGE_FILE) == large]
-        yield from spread(partial(load, folder, settings), jobs, meter, at_once=1 if large else None)
-    meter.finish()
+        storing.finish()
+        return measured, files

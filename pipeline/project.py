@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Self
@@ -14,11 +15,12 @@ from .deliveries.hashes import Hashes
 from .errors import SettingsError, VolhouseError
 from .forecasts.result import RefreshResult
 from .forecasts.stale import stale_symbols
-from .ingest import ingest, outstanding
+from .ingest import Ingestion
 from .results import IngestResult, Pending
 from .settings.load import FILE_NAME, find_root, load_settings
 from .settings.schema import Settings
 from .warehouse.store import Warehouse
+from .warehouse.tables import MODEL_STATUS
 from .warehouse.views import Parameters, Query, querying
 from .work import Progress
 
@@ -60,30 +62,55 @@ class Project:
     def settings(self) -> Settings:
         return load_settings(self.root / FILE_NAME)
 
-    def ingest(self, *, progress: Progress | None = None) -> IngestResult:
-        """Turn new and changed files into measures. A refused file is in the result, and raises nothing."""
-        settings = self.settings
-        return ingest(self.root, settings, self._warehouse(settings), progress)
+    def ingest(
+        self, feeds: Sequence[str] | None = None, *, settle: bool = False, progress: Progress | None = None
+    ) -> IngestResult:
+        """Turn new and changed files into measures. A refused file is in the result, and raises nothing.
+
+        `feeds` names those to look at. With `settle`, a file that is still changing waits for a later run.
+        """
+        settings, names = self.settings, _as_list(feeds)
+        if unknown := set(names or ()) - {feed.name for feed in settings.feeds}:
+            raise SettingsError(f'{self.root / FILE_NAME} has no feed called "{min(unknown)}".')
+        return Ingestion(self.root, settings, self._warehouse(settings), progress, names).run(settle=settle)
 
     def refresh(
         self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None
     ) -> RefreshResult:
         """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
+        from .forecasts.published import new_breaches, publish
         from .forecasts.refresh import refresh
 
         settings = self.settings
         with self._warehouse(settings).writing() as transaction:
-            return refresh(
-                transaction, settings, [symbols] if isinstance(symbols, str) else symbols, progress
+            before = transaction.staged.read(MODEL_STATUS)
+            result = refresh(transaction, settings, _as_list(symbols), progress)
+            publish(transaction, result.symbols)
+            return replace(result, breaches=new_breaches(transaction.staged, before, result.symbols))
+
+    def forget(self, path: str | os.PathLike[str], *, progress: Progress | None = None) -> list[str]:
+        """Withdraw a delivered file and its measures, and return the symbols that now need a refresh.
+
+        The file stays out until its content changes.
+        """
+        settings, spellings = self.settings, [os.fspath(path)]
+        for place in (Path(path).absolute(), Path(path).resolve(), self.root / path):
+            place = Path(os.path.normpath(place))
+            spellings.append(
+                (place.relative_to(self.root) if place.is_relative_to(self.root) else place).as_posix()
             )
+        return Ingestion(self.root, settings, self._warehouse(settings), progress).forget(spellings)
 
     def pending(self) -> Pending:
         """What is left to do. It reads only the files that may have changed, and takes no lock."""
         settings = self.settings
         warehouse = self._warehouse(settings)
         with warehouse.reading() as snapshot:
-            found, has_work = outstanding(self.root, settings, snapshot, Hashes(warehouse.cache))
-            return Pending(has_work, bool(stale_symbols(snapshot, settings)), found.problems, found.warnings)
+            found, has_work = Ingestion(self.root, settings, warehouse).outstanding(
+                snapshot, Hashes(warehouse.cache)
+            )
+            stale = bool(stale_symbols(snapshot, settings))
+            return Pending(has_work or bool(found.arrivals), stale, found.problems, found.warnings)
 
     def sql(self, query: str, params: Parameters = None) -> pl.DataFrame:
         """Answer a read-only query on the views. `params` fill its `?` or `$name` places."""
@@ -98,3 +125,7 @@ class Project:
 
     def _warehouse(self, settings: Settings) -> Warehouse:
         return Warehouse(self.root / "warehouse", settings.warehouse)
+
+
+def _as_list(names: Sequence[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)

@@ -1,11 +1,13 @@
 """Enter deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
 
 import datetime as dt
+import difflib
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from ..errors import SettingsError
 from ..warehouse.tables import DAILY_FILES, FILES, REJECTED_TICKS, SEGMENTS
 from ..warehouse.transaction import Transaction
 from .survey import Survey, reading_fingerprint
@@ -72,6 +74,17 @@ class Ledger:
                 self._masks[self._rows.pop(row["delivery"])["delivery"]] = _ALL_TIME
             self._store(delivery, loaded)
         return delivery
+
+    def forget(self, spellings: list[str]) -> None:
+        """Withdraw every content that a path has delivered, under any feed."""
+        path = next((path for path in spellings if self._by_path.get(path)), None)
+        if path is None:
+            nearest = difflib.get_close_matches(spellings[0], self._by_path, n=1)
+            hint = f"Did you mean {nearest[0]}?" if nearest else 'See: volhouse sql "SELECT path FROM files"'
+            raise SettingsError(f"{spellings[0]}: no file of this path has been delivered. {hint}")
+        for row in self._by_path[path]:
+            row |= {"status": "forgotten", "error": None, "skipped": []}
+            self._masks[row["delivery"]] = _ALL_TIME
 
     def close(self) -> pl.DataFrame:
         """Flush the files and segments, and return the spans in which ticks came or went."""

@@ -1,11 +1,11 @@
 """Compare the feeds' files with the stored deliveries: which must be read?"""
 
 from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from ..feeds.sources import SourceFile, find_files
 from ..settings.feed import Feed
@@ -36,12 +36,21 @@ class Survey:
     withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
     still_right: list[int] = field(default_factory=list)  # though the instrument tables have changed
     problems: list[str] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting_errors(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.unreadable.append(path)
+            self.problems.append(unreadable(path, error))
 
 
 def reading_fingerprint(feed: Feed) -> str:
     """Changes with any setting that changes how a file is read."""
-    return fingerprint(feed.chosen("name", "path"), *feed.own_preset())
+    return fingerprint(feed.chosen("name", "path", "schedule", "settle_seconds"), *feed.own_preset())
 
 
 def unreadable(path: str, error: OSError) -> str:
@@ -51,44 +60,50 @@ def unreadable(path: str, error: OSError) -> str:
     )
 
 
-def survey(root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes) -> Survey:
+def survey(
+    root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes, only: Collection[str] | None = None
+) -> Survey:
+    """Look at all feeds, or `only` those of these names."""
     files = snapshot.scan(FILES).drop("skipped").collect()
     misrouted, still_right = reroute(snapshot, settings)
     result = Survey(still_right=still_right)
-    current = {(row["feed"], row["path"]): row for row in files.filter("current").iter_rows(named=True)}
+    rows = files.to_dicts()
+    current = {(row["feed"], row["path"]): row for row in rows if row["current"]}
+    forgotten = {row["path"]: row for row in current.values() if row["status"] == "forgotten"}
     fingerprints = {feed.name: reading_fingerprint(feed) for feed in settings.feeds}
 
     def outdated(row: dict[str, Any]) -> bool:
         return row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
 
+    def sort(arrival: Arrival) -> None:
+        source = arrival.source
+        row = current.get((arrival.feed.name, source.path)) or forgotten.get(source.path)
+        if row is None or row["content_hash"] != hashes.of(source):
+            result.arrivals.append(arrival)
+        elif row["status"] == "forgotten":
+            result.unchanged += 1
+        elif outdated(row) or row["captures"] != arrival.captures:
+            result.arrivals.append(arrival)
+        elif row["status"] == "refused":
+            result.problems.append(row["error"])
+        else:
+            result.unchanged += 1
+
     for feed in settings.feeds:
-        try:
-            sources = find_files(feed, root)
-        except OSError as error:
-            result.problems.append(unreadable(feed.path, error))
-            continue
-        if not sources and feed.name not in files["feed"]:
+        sources = None
+        if only is None or feed.name in only:
+            with result.noting_errors(feed.path):
+                sources = find_files(feed, root)
+        if sources is None:  # unseen files are taken to be where they were
+            result.found.update(key for key in current if key[0] == feed.name)
+        elif not sources and feed.name not in files["feed"]:
             result.warnings.append(f'feed "{feed.name}" has no files: nothing matches {feed.path}')
-        for source in sources:
+        for source in sources or ():
             result.found.add((feed.name, source.path))
-            arrival, row = Arrival(feed, source), current.get((feed.name, source.path))
-            try:
-                same = row is not None and row["content_hash"] == hashes.of(source)
-            except OSError as error:
-                result.problems.append(unreadable(source.path, error))
-                continue
-            if (
-                row is None
-                or not same
-                or (row["status"] != "forgotten" and (outdated(row) or row["captures"] != arrival.captures))
-            ):
-                result.arrivals.append(arrival)
-            elif row["status"] == "refused":
-                result.problems.append(row["error"])
-            else:
-                result.unchanged += 1
+            with result.noting_errors(source.path):
+                sort(Arrival(feed, source))
     gone = []
-    for row in files.filter(pl.col("fingerprint").is_not_null()).iter_rows(named=True):
+    for row in (row for row in rows if row["fingerprint"]):
         is_there = row["current"] and (row["feed"], row["path"]) in result.found
         if row["status"] == "refused" and row["current"] and not is_there:
             result.withdrawn.append(row["delivery"])

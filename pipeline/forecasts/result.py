@@ -1,6 +1,7 @@
 """What a refresh did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -9,6 +10,7 @@ class RefreshResult:
 
     `unconverged` counts the refits among them that failed and kept the last good parameters. `failed` holds
     a message for each model of an instrument that raised an error; the next refresh tries it again.
+    `breaches` are those that came to light, each with symbol, model, date, side, level, var and ret.
     """
 
     symbols: list[str]
@@ -16,3 +18,4 @@ class RefreshResult:
     unconverged: int
     failed: list[str]
     warnings: list[str]
+    breaches: list[dict[str, Any]] = field(default_factory=list)

@@ -227,6 +227,21 @@ VAR_FORECASTS = Table(
     {**_FORECAST, "side": TEXT, "level": REAL, "var": REAL, "es": REAL, "ret": REAL, "breach": FLAG},
 )
 
+PUBLISHED_VAR = Table(
+    "published_var",
+    ("symbol", "model", "date", "side", "level"),
+    "date",
+    {
+        **_FORECAST,
+        "side": TEXT,
+        "level": REAL,
+        "var": REAL,
+        "es": REAL,
+        "published_at": TIME,
+        "settings_hash": TEXT,
+    },
+)
+
 MODEL_FITS = Table(
     "model_fits",
     ("symbol", "model", "as_of"),

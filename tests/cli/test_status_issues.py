@@ -1,7 +1,7 @@
 import duckdb
 import pytest
 
-from volhouse.cli.results import show_issues
+from volhouse.cli.status import show_issues
 
 
 @pytest.fixture
