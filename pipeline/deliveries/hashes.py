@@ -1,15 +1,12 @@
 """Remember each file's content hash, so that an unchanged inbox is not read again."""
 
 import json
-import time
 from contextlib import suppress
 from pathlib import Path
 
+from ..feeds.remote import is_url
 from ..feeds.sources import SourceFile
 from ..warehouse import disk
-
-# A file this young could change again within one tick of the file system's clock.
-_SETTLED_SECONDS = 2
 
 
 class Hashes:
@@ -20,7 +17,8 @@ class Hashes:
         self._stored: dict[str, list[str]] = {}
         with suppress(OSError, ValueError):
             self._stored = json.loads(self._file.read_text(encoding="utf-8"))
-        self._seen: dict[str, list[str]] = {}
+        # A store that is out of reach for one run must not cost a download of everything in the next.
+        self._seen = {path: known for path, known in self._stored.items() if is_url(path)}
 
     def of(self, source: SourceFile) -> str:
         stamp, content_hash = self._stored.get(source.path, ("", ""))
@@ -30,7 +28,7 @@ class Hashes:
         return content_hash
 
     def remember(self, source: SourceFile, content_hash: str) -> None:
-        if abs(time.time() - source.modified) > _SETTLED_SECONDS:
+        if source.stamp_is_reliable:
             self._seen[source.path] = [source.stamp, content_hash]
 
     def save(self) -> None:

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import polars as pl
 from ..errors import FileRefusedError
 from ..feeds.batch import Batch, Dropped
 from ..feeds.reader import read_file
+from ..feeds.sources import SourceFile
+from ..settings.feed import Feed
 from ..settings.schema import Settings
 from ..warehouse.ticks import write_chunk
 from ..wording import listed
@@ -44,12 +47,24 @@ class _SourceError(Exception):
 
 
 def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[float], None]) -> Loaded:
-    loaded, source = Loaded(arrival), arrival.source
+    with ExitStack() as stack:
+        try:
+            # Among the ticks, a download that a killed run leaves behind is swept with its chunks.
+            source = stack.enter_context(arrival.source.fetched(folder))
+        except OSError as error:
+            return Loaded(arrival, failure=unreadable(arrival.source.path, error))
+        return _read(folder, settings, arrival, source, advance)
+
+
+def _read(
+    folder: Path, settings: Settings, arrival: Arrival, source: SourceFile, advance: Callable[[float], None]
+) -> Loaded:
+    loaded = Loaded(arrival)
     with ThreadPoolExecutor(2) as pool:  # hashing and writing overlap with parsing
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
-            for item in _gathered(_items(arrival, advance)):
+            for item in _gathered(_items(source, arrival.feed, advance)):
                 if isinstance(item, Dropped):
                     loaded.dropped.append(item)
                     loaded.rows += item.count
@@ -72,11 +87,11 @@ def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[
     return loaded
 
 
-def _items(arrival: Arrival, advance: Callable[[float], None]) -> Iterator[Batch | Dropped]:
+def _items(source: SourceFile, feed: Feed, advance: Callable[[float], None]) -> Iterator[Batch | Dropped]:
     try:
-        yield from read_file(arrival.source, arrival.feed, advance)
+        yield from read_file(source, feed, advance)
     except OSError as error:
-        raise _SourceError(unreadable(arrival.source.path, error)) from error
+        raise _SourceError(unreadable(source.path, error)) from error
 
 
 def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:

@@ -20,7 +20,7 @@ import pyarrow as pa
 
 from . import dbn
 from .faults import ContentError, NoTableError
-from .sources import is_ignored
+from .patterns import is_ignored
 
 MAX_EXPANSION = 500  # times the stored size; tick files reach about 20
 FREE_EXPANSION = 64 << 20  # bytes that any file may expand to

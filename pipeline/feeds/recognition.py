@@ -90,7 +90,7 @@ class _Evidence:
         self._table, self._source, self._feed = table, source, feed
         self._keys = [heading_key(name) for name in table.names]
         self.headed = any(table.names)
-        path = source.location.absolute().as_posix()
+        path = source.address
         self._paths = [f"{path}/{member}", path] if member else [path]
 
     @cached_property
