@@ -18,14 +18,24 @@ if TYPE_CHECKING:
     from ..pipeline import IngestResult, Project, RefreshResult
 
 
-def run(context: typer.Context, folder: ProjectOption = None) -> None:
+def run(
+    context: typer.Context,
+    folder: ProjectOption = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help='Spread files and instruments over the Dask cluster with this scheduler, or a "local" one.',
+        ),
+    ] = None,
+) -> None:
     """Ingest new files, then refresh the forecasts, as Prefect flows.
 
     Uses the server in PREFECT_API_URL or in your Prefect profile. Without one, it starts Prefect's
     embedded server and stops it again. With nothing new to do, it returns at once.
     """
     with narrated() as narrator:
-        run_main_job(open_project(context, folder), narrator)
+        run_main_job(open_project(context, folder), narrator, dask)
 
 
 def ingest(context: typer.Context, folder: ProjectOption = None) -> None:
@@ -52,12 +62,12 @@ def refresh(
         narrator.refreshed(project.refresh(symbols or None, progress=narrator.progress))
 
 
-def run_main_job(project: Project, narrator: Narrator) -> None:
+def run_main_job(project: Project, narrator: Narrator, dask: str | None = None) -> None:
     pending = project.pending()
     if pending.ingest or pending.refresh:
         from ..flows.launch import run_once
 
-        run_once(project.root, narrator)
+        run_once(project.root, narrator, dask)
     else:
         narrator.conclude("Nothing new to ingest or refresh.", pending.warnings, pending.problems)
 

@@ -1,18 +1,22 @@
 """One run of the main flow from the command line. Prefect is imported only once it is configured."""
 
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from uuid import UUID
 
+from .cluster import dask_cluster
 from .environment import configure_for_command
 from .watcher import Watcher, current_watcher
 
 RECORD_SECONDS = 5
 
 
-def run_once(root: Path, watcher: Watcher) -> None:
-    """Refused files and failed instruments go to `watcher`; an error that stops a step is raised."""
+def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
+    """Refused files and failed instruments go to `watcher`; an error that stops a step is raised.
+
+    `dask` is the address of a Dask scheduler to do the work on, or "local".
+    """
     watcher.progress("Starting Prefect", 0, 0)
     configure_for_command(root)
     from .main_job import PartlyDoneError, run
@@ -20,7 +24,7 @@ def run_once(root: Path, watcher: Watcher) -> None:
 
     token = current_watcher.set(watcher)
     try:
-        with prefect_server(root):
+        with nullcontext() if dask is None else dask_cluster(dask, root), prefect_server(root):
             watcher.progress("Starting Prefect", 1, 1)
             state = run(str(root), return_state=True)
             send_queued_records()

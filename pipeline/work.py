@@ -1,17 +1,38 @@
-"""How long work is spread over cores, and how it reports its progress."""
+"""How long work is spread over cores or machines, and how it reports its progress."""
 
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import Protocol, TypeVar
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 #: Called with a stage's name, the work done and the whole work, from any thread.
 Progress = Callable[[str, float, float], None]
+#: Starts a job, and returns a function that waits for its result.
+Start = Callable[[Job], Callable[[], Result]]
+
+
+class Cluster(Protocol):
+    """Other processes, perhaps on other machines, that see the project's folder under the same path."""
+
+    def slots(self) -> int:
+        """How many jobs it runs at once."""
+        ...
+
+    def running(
+        self, function: Callable[[Job, Callable[[float], None]], Result], advance: Callable[[float], None]
+    ) -> AbstractContextManager[Start[Job, Result]]:
+        """A block in which to start jobs. Those still waiting at its end are dropped."""
+        ...
+
+
+current_cluster: ContextVar[Cluster | None] = ContextVar("volhouse_cluster", default=None)
 
 
 class CancelledError(Exception):
@@ -44,6 +65,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def is_remote() -> bool:
+    """Whether `spread` sends its jobs to a cluster, where one may die midway and be run again."""
+    return current_cluster.get() is not None
+
+
 def spread(
     function: Callable[[Job, Callable[[float], None]], Result],
     jobs: Iterable[Job],
@@ -51,17 +77,34 @@ def spread(
     *,
     at_once: int | None = None,
 ) -> Iterator[Result]:
-    """Run `function(job, advance)` on threads and yield the results in order, holding only a few."""
-    workers = min(at_once or cores(), cores())
-    running: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
+    """Run `function(job, advance)` for each job and yield the results in order, holding only a few.
+
+    Jobs run on at most `at_once` threads, or on the current cluster, which needs them, their function and
+    their results to be picklable, and safe to run twice.
+    """
+    if (cluster := current_cluster.get()) is None:
+        workers = min(at_once or cores(), cores())
+        place = _threads(function, meter, workers)
+    else:
+        workers = cluster.slots()
+        place = cluster.running(function, meter.advance)
+    waiting: deque[Callable[[], Result]] = deque()
+    with place as start:
+        for job in jobs:
+            waiting.append(start(job))
+            if len(waiting) > 2 * workers:
+                yield waiting.popleft()()
+        while waiting:
+            yield waiting.popleft()()
+
+
+@contextmanager
+def _threads(
+    function: Callable[[Job, Callable[[float], None]], Result], meter: Meter, count: int
+) -> Iterator[Start[Job, Result]]:
+    with ThreadPoolExecutor(count) as pool:
         try:
-            for job in jobs:
-                running.append(pool.submit(function, job, meter.advance))
-                if len(running) > 2 * workers:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+            yield lambda job: pool.submit(function, job, meter.advance).result
         except BaseException:
             meter.cancelled = True
             pool.shutdown(cancel_futures=True)

@@ -45,3 +45,13 @@ def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
         if stopped:
             raise
         return f"{type(error).__name__}: {error}"
+
+
+def metered(
+    run: Callable[[Job, Callable[[], None]], Rolled | str],
+    weighted: tuple[Job, int],
+    advance: Callable[[float], None],
+) -> Rolled | str:
+    """Run a job, and report its weight as progress, a share for each day."""
+    job, weight = weighted
+    return run(job, lambda: advance(weight / max(1, job.days)))

@@ -1,13 +1,13 @@
 """The refresh stage: stored measures in; forecasts, fits and backtests out."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import groupby
 
 import polars as pl
 
-from ...models.rolling import Rolled
 from ..settings.schema import Forecast, Settings
 from ..warehouse.tables import (
     BACKTESTS,
@@ -21,10 +21,10 @@ from ..warehouse.tables import (
     VAR_FORECASTS,
 )
 from ..warehouse.transaction import Transaction
-from ..work import Meter, Progress, cores, spread
+from ..work import Meter, Progress, cores, is_remote, spread
 from .backtests import backtests
-from .job import run_job
-from .replay import Replay, plan
+from .job import metered, run_job
+from .replay import plan
 from .result import RefreshResult
 from .rows import Done, store
 from .stale import BEGINNING, Backlog, backlogs
@@ -77,20 +77,16 @@ def _roll(
         for model, since in backlog.replay.items()
     }
     meter = Meter(progress, "Forecasting", sum(sizes.values()))
-    parallel = cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
+    parallel = not is_remote() and cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
     pairs: list[Pair] = []
     with Workers() as workers:
-
-        def run(replay: Replay, advance: Callable[[float], None]) -> Rolled | str:
-            job = replay.job
-            step = sizes[replay.symbol, job.model] / max(1, job.days)
-            return (workers.run if parallel else run_job)(job, lambda: advance(step))
-
+        run = partial(metered, workers.run if parallel else run_job)
         for batch in _batches(work):
             replays, days = plan(transaction.staged, settings.forecast, batch)
             done: Done = []
             held = 0
-            results = spread(run, replays, meter, at_once=None if parallel else 1)
+            jobs = [(replay.job, sizes[replay.symbol, replay.job.model]) for replay in replays]
+            results = spread(run, jobs, meter, at_once=None if parallel else 1)
             # After an error, the threads must hand their workers back before those are stopped.
             with closing(results):  # pyright: ignore[reportArgumentType]
                 for replay, rolled in zip(replays, results, strict=True):
