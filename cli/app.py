@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import figures, inspect, jobs, query, results, start
+from . import figures, forget, inspect, jobs, query, results, serve, start
 from .options import ProjectOption
 from .terminal import say
 
@@ -25,6 +25,8 @@ for command in (
     jobs.run,
     jobs.ingest,
     jobs.refresh,
+    serve.serve,
+    forget.forget,
     results.status,
     results.backtest,
     query.sql,

@@ -22,6 +22,15 @@ def project_home(root: Path) -> Path:
     return root / ".prefect"
 
 
+def prepared_home(root: Path) -> Path:
+    """The same folder, made if need be and hidden from git."""
+    home = project_home(root)
+    home.mkdir(exist_ok=True)
+    if not (home / ".gitignore").exists():
+        (home / ".gitignore").write_text("*\n")
+    return home
+
+
 def disable_telemetry() -> None:
     _set_defaults(NO_TELEMETRY)
 

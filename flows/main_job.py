@@ -1,13 +1,21 @@
 """The flows, and their tasks. Tasks are coarse and safe to repeat: the warehouse knows what is stale."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
 from ..pipeline import IngestResult, Project, RefreshResult
 from ..pipeline.errors import VolhouseError
+from ..pipeline.wording import listed
+from . import events
+from .identity import project_key
+from .retries import DELAYS, Attempts, UnreadableError, worth_retrying
+from .summary import failure_summary, ingest_summary, refresh_summary
 from .watcher import current_watcher
 
 
@@ -15,22 +23,46 @@ class PartlyDoneError(VolhouseError):
     """A step refused a file or failed on an instrument, and stored the rest."""
 
 
-@task(name="files-to-measures", cache_policy=NO_CACHE, persist_result=False)
-def files_to_measures(project: Path) -> IngestResult:
-    return Project.open(project).ingest(progress=current_watcher.get().progress)
+_step = partial(
+    task,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(DELAYS),
+    retry_delay_seconds=DELAYS,
+    retry_condition_fn=worth_retrying,
+)
 
 
-@task(name="measures-to-forecasts", cache_policy=NO_CACHE, persist_result=False)
-def measures_to_forecasts(project: Path, symbols: list[str] | None) -> RefreshResult:
-    return Project.open(project).refresh(symbols, progress=current_watcher.get().progress)
+@_step(name="files-to-measures")
+def files_to_measures(root: Path, feeds: list[str] | None, settle: bool, attempts: Attempts) -> None:
+    result = Project(root).ingest(feeds, settle=settle, progress=current_watcher.get().progress)
+    attempts.add(result)
+    events.announce_ingest(root, result)
+    if result.unreadable:
+        raise UnreadableError(f"{listed(result.unreadable)} cannot be read")
+
+
+@_step(name="measures-to-forecasts")
+def measures_to_forecasts(root: Path, symbols: list[str] | None) -> RefreshResult:
+    result = Project(root).refresh(symbols, progress=current_watcher.get().progress)
+    events.announce_refresh(root, result)
+    return result
 
 
 @flow(name="volhouse-ingest", persist_result=False)
-def ingest(project: str | Path = ".") -> IngestResult:
-    """Turn new and changed files into measures. Fails if a file is refused, after storing the others."""
-    result = files_to_measures(Path(project))
+def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bool = False) -> IngestResult:
+    """Turn new and changed files into measures. Fails if a file is refused, after storing the others.
+
+    `feeds` names those to read, by default all. With `settle`, a file that is still changing is left.
+    """
+    opened, attempts = Project.open(project), Attempts()
+    with _failure_recorded(opened.root, "ingest"), suppress(UnreadableError):
+        files_to_measures(opened.root, feeds, settle, attempts)
+    result = attempts.total
+    assert result is not None
     current_watcher.get().ingested(result)
     get_run_logger().info("Ingested %d files with %d rows.", len(result.ingested), result.rows)
+    _record(opened.root, "ingest", ingest_summary(result))
     _conclude(result.warnings, result.refused)
     return result
 
@@ -38,9 +70,12 @@ def ingest(project: str | Path = ".") -> IngestResult:
 @flow(name="volhouse-refresh", persist_result=False)
 def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> RefreshResult:
     """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
-    result = measures_to_forecasts(Path(project), symbols)
+    root = Project.open(project).root
+    with _failure_recorded(root, "refresh"):
+        result = measures_to_forecasts(root, symbols)
     current_watcher.get().refreshed(result)
     get_run_logger().info("Made %d forecasts for %d instruments.", result.forecasts, len(result.symbols))
+    _record(root, "refresh", refresh_summary(result))
     _conclude(result.warnings, result.failed)
     return result
 
@@ -54,7 +89,21 @@ def run(project: str | Path = ".") -> None:
             step(project)
         except PartlyDoneError as error:
             problems.append(str(error))
+    events.announce_lateness(Project.open(project))
     _conclude((), problems)
+
+
+def _record(root: Path, step: str, summary: str) -> None:
+    create_markdown_artifact(summary, key=f"volhouse-{step}-{project_key(root)}")
+
+
+@contextmanager
+def _failure_recorded(root: Path, step: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        _record(root, step, failure_summary(error))
+        raise
 
 
 def _conclude(warnings: Sequence[str], problems: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
-"""The Prefect server for one command: the user's own if one is configured, else the embedded one."""
+"""The Prefect server for one command: the user's own, that of `volhouse serve`, or a child process."""
 
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -17,7 +18,9 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from ..pipeline.errors import VolhouseError
 from . import server_process
-from .environment import bypass_proxy, project_home
+from .address import LOOPBACK, base_url, listen
+from .environment import bypass_proxy, prepared_home, project_home
+from .presence import served_at
 
 START_SECONDS = 300
 DRAIN_SECONDS = 5
@@ -36,13 +39,41 @@ EMBEDDED_MODE = {
 def prefect_server(root: Path) -> Iterator[None]:
     """Flows called inside this block have a server that answers."""
     with ExitStack() as stack:
-        if url := get_current_settings().api.url:
-            _require_answer(url)
-        else:
-            url = stack.enter_context(_embedded_server(root))
-            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(send_queued_records)
+        if not (url := configured_url()):
+            url = served_at(root)
+            if not url:
+                listener = stack.enter_context(listen(LOOPBACK, 0))
+                url = f"{base_url(listener)}/api"
+                stack.enter_context(own_server(root, listener, EMBEDDED_MODE, "server.log"))
+            bypass_proxy(urlsplit(url).hostname or LOOPBACK)
+        stack.enter_context(connected(url))
         yield
+
+
+def configured_url() -> str | None:
+    return get_current_settings().api.url
+
+
+@contextmanager
+def connected(url: str) -> Iterator[None]:
+    with temporary_settings({PREFECT_API_URL: url}):
+        _require_answer(url)
+        try:
+            yield
+        finally:
+            send_queued_records()
+
+
+def ui_mode(root: Path, origin: str) -> dict[str, str]:
+    """Defaults for a full server. Prefect's own let any web page call it, and write to site-packages."""
+    defaults = {
+        "PREFECT_UI_API_URL": "/api",
+        "PREFECT_UI_URL": origin,
+        "PREFECT_UI_STATIC_DIRECTORY": str(project_home(root) / "ui"),
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    }
+    return {name: value for name, value in defaults.items() if name not in os.environ}
 
 
 def send_queued_records() -> None:
@@ -64,12 +95,12 @@ def _require_answer(url: str) -> None:
 
 
 @contextmanager
-def _embedded_server(root: Path) -> Iterator[str]:
-    home = project_home(root)
-    home.mkdir(exist_ok=True)
-    (home / ".gitignore").write_text("*\n")
-    log, set_up = home / "server.log", home / "set-up"
-    bypass_proxy(server_process.HOST)
+def own_server(
+    root: Path, listener: socket.socket, mode: dict[str, str], log_name: str
+) -> Iterator[subprocess.Popen[str]]:
+    """A server that takes over `listener`, with the variables in `mode`. It ends with the block."""
+    home = prepared_home(root)
+    log, set_up = home / log_name, home / "set-up"
     with ExitStack() as stack:
         # Prefect's migrations survive neither a second server nor an interruption. A database that no
         # server has finished setting up holds no history, so it is made anew.
@@ -77,26 +108,28 @@ def _embedded_server(root: Path) -> Iterator[str]:
             if not set_up.exists():
                 for part in home.glob("prefect.db*"):
                     part.unlink()
-            url = _wait_for_address(stack.enter_context(_child(log)))
-            if not url:
+            child = stack.enter_context(_child(listener, mode, log))
+            listener.close()
+            if not _became_ready(child):
                 raise VolhouseError(
-                    f"Prefect's embedded server did not start: {log} says why.\n"
+                    f"Prefect's server did not start: {log} says why.\n"
                     f"Deleting {home} resets it, and loses only the history of runs.\n" + WITHOUT_PREFECT
                 )
             set_up.touch()
-        yield url
+        yield child
 
 
 @contextmanager
-def _child(log: Path) -> Iterator[subprocess.Popen[str]]:
+def _child(listener: socket.socket, mode: dict[str, str], log: Path) -> Iterator[subprocess.Popen[str]]:
     with log.open("w") as errors:
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", server_process.__name__],
+            [sys.executable, "-P", "-m", server_process.__name__, str(listener.fileno())],
+            pass_fds=[listener.fileno()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
             text=True,
-            env=os.environ | EMBEDDED_MODE | _escaped_database(),
+            env=os.environ | mode | _escaped_database(),
             start_new_session=True,  # Ctrl-C must leave it time to record the interrupted run.
         )
     try:
@@ -119,12 +152,12 @@ def _escaped_database() -> dict[str, str]:
     return {"PREFECT_SERVER_DATABASE_CONNECTION_URL": scheme + file.replace("%", "%25").replace("?", "%3F")}
 
 
-def _wait_for_address(child: subprocess.Popen[str]) -> str:
-    """The server's address, or nothing if it ended or hung."""
+def _became_ready(child: subprocess.Popen[str]) -> bool:
+    """False if the server ended or hung."""
     assert child.stdout is not None
     deadline = threading.Timer(START_SECONDS, child.kill)
     deadline.start()
     try:
-        return next((line.strip() for line in child.stdout if line.startswith("http://")), "")
+        return any(line.strip() == server_process.READY for line in child.stdout)
     finally:
         deadline.cancel()

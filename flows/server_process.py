@@ -1,7 +1,8 @@
-"""Prefect's embedded server, as a child process that cannot outlive its parent.
+"""Prefect's server, as a child process that cannot outlive its parent.
 
-It writes its address to stdout once it is ready, and stops when stdin closes. The kernel closes that pipe
-however the parent ends, `kill -9` included; the launcher that comes with Prefect has no such tie.
+It serves the socket whose descriptor is its argument, says so on stdout once it is ready, and stops when
+stdin closes. The kernel closes that pipe however the parent ends, `kill -9` included; the launcher that
+comes with Prefect has no such tie.
 """
 
 import os
@@ -12,7 +13,7 @@ import time
 
 import uvicorn
 
-HOST = "127.0.0.1"
+READY = "ready"
 GRACE_SECONDS = 3
 
 
@@ -20,8 +21,7 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         if self.started:
-            port = self.servers[0].sockets[0].getsockname()[1]
-            print(f"http://{HOST}:{port}/api", flush=True)
+            print(READY, flush=True)
             os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
 
@@ -35,9 +35,9 @@ def _stop_with_parent(server: _Server) -> None:
 
 def main() -> None:
     app = "prefect.server.api.server:create_app"
-    server = _Server(uvicorn.Config(app, factory=True, host=HOST, port=0, lifespan="on", log_level="error"))
+    server = _Server(uvicorn.Config(app, factory=True, lifespan="on", log_level="error"))
     threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()
-    server.run()
+    server.run([socket.socket(fileno=int(sys.argv[1]))])
     os._exit(0)  # Unloading the server's modules would take another second.
 
 

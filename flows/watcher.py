@@ -24,6 +24,12 @@ class Watcher:
     def refreshed(self, result: RefreshResult) -> None:
         """Called once the forecasts are committed."""
 
+    def note(self, message: str) -> None:
+        """Something that `serve` did."""
+
+    def trouble(self, error: Exception) -> None:
+        """An error that `serve` carries on after."""
+
 
 _NOBODY = Watcher()
 current_watcher: ContextVar[Watcher] = ContextVar("volhouse_watcher", default=_NOBODY)

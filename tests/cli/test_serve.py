@@ -1,0 +1,298 @@
+"""`volhouse serve` with real processes. A start takes many seconds, so the tests share one, in order."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import duckdb
+import httpx
+import polars as pl
+import psutil
+import pytest
+
+from support import NEW_YORK, Desk, simulated_days, spaced
+
+pytestmark = pytest.mark.xdist_group("serve")
+
+ODD = "{{ 1+1 }}`<b>"  # a symbol that is also Jinja, Markdown and HTML
+*HISTORY, (LAST_DAY, _), (NEXT_DAY, _) = simulated_days(112).items()
+FEEDS = f"""
+[[feed]]
+name = "yearly"
+path = "yearly/{{symbol}}.csv"
+schedule = "0 0 29 2 *"
+{NEW_YORK}
+"""
+
+
+def make_desk(root, more=""):
+    return Desk(
+        root,
+        feed=f"{NEW_YORK}\nsettle_seconds = 0.5",
+        path="inbox/{symbol}/*.csv",
+        forecast='models = ["riskmetrics"]\nmin_history = 100',
+        more=more,
+    )
+
+
+class Launcher:
+    def __init__(self, folder):
+        self.folder, self.started = folder, []
+        self.variables = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")}
+        self.variables |= {"HOME": str(folder), "DO_NOT_TRACK": "1", "no_proxy": "127.0.0.1"}
+
+    def python(self, *arguments, **variables):
+        log = self.folder / f"{len(self.started)}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                [sys.executable, *map(str, arguments)],
+                cwd=self.folder,
+                env=self.variables | variables,
+                stdout=output,
+                stderr=output,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+        process.output = log.read_text
+        self.started.append(process)
+        return process
+
+    def volhouse(self, command, desk, *arguments, **variables):
+        return self.python("-m", "volhouse.cli", command, "--project", desk.root, *arguments, **variables)
+
+
+def wait_for(find, process, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not (found := find()):
+        assert process.poll() is None and time.monotonic() < deadline, process.output()
+        time.sleep(0.25)
+    return found
+
+
+def ready(process):
+    """The project's key, and the server's address."""
+    return wait_for(lambda: re.search(r"Serving (\S+) .* at (\S+)", process.output()), process).groups()
+
+
+def living(processes, seconds=15):
+    def alive(process):
+        try:
+            return bool(process.cmdline())  # empty once it has ended, reaped or not
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + seconds
+    while any(map(alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return list(filter(alive, processes))
+
+
+@pytest.fixture(scope="module")
+def launcher(tmp_path_factory):
+    launcher = Launcher(tmp_path_factory.mktemp("home"))
+    yield launcher
+    for process in launcher.started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def served(launcher, tmp_path_factory):
+    """It starts with measures that no refresh has seen, as after a lost event."""
+    desk = make_desk(tmp_path_factory.mktemp("served") / "risk desk", FEEDS)
+    for symbol in (ODD, "QUIET"):
+        desk.deliver(f"{symbol}/history.csv", [row for _, rows in HISTORY for row in rows])
+    process = launcher.volhouse("serve", desk, "--port", 0)
+    key, origin = ready(process)
+    with httpx.Client(base_url=f"{origin}/api", trust_env=False, timeout=30) as api:
+
+        def find(what, **filters):
+            return api.post(f"/{what}/filter", json=filters).raise_for_status().json()
+
+        def events(name):
+            found = find("events", filter={"event": {"name": [name]}})["events"]
+            return [e["payload"] for e in found if e["resource"]["prefect.resource.id"].endswith(key)]
+
+        state = SimpleNamespace(desk=desk, process=process, key=key, origin=origin, api=api)
+        state.find, state.events = find, events
+        state.wait = lambda condition, **options: wait_for(condition, state.process, **options)
+        yield state
+
+
+def test_it_catches_up_at_its_start(served):
+    assert served.wait(lambda: served.events("volhouse.forecasts.updated"))[0]["symbols"] == ["QUIET", ODD]
+
+
+def test_the_ui_listens_on_loopback_and_is_closed_to_other_web_pages(served):
+    family = [psutil.Process(served.process.pid), *psutil.Process(served.process.pid).children()]
+    listening = [c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN]
+    assert [f"http://{c.laddr.ip}:{c.laddr.port}" for c in listening] == [served.origin]
+    assert served.origin.startswith("http://127.0.0.1:")
+    assert "<html" in served.api.get(served.origin, follow_redirects=True).text
+    answer = served.api.get("/health", headers={"Origin": "http://127.0.0.1:1"})
+    assert "access-control-allow-origin" not in answer.headers
+
+
+def test_a_dropped_file_reaches_an_open_connection_and_the_documented_flow(served, launcher):
+    page = (Path(__file__).parents[2] / "docs" / "serve.md").read_text()
+    script = launcher.folder / "export_var.py"
+    script.write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    api = f"{served.origin}/api"
+    downstream = launcher.python(script, PREFECT_API_URL=api, PREFECT_RUNNER_POLL_FREQUENCY="1")
+    wait_for(lambda: len(served.find("automations")) == 2, downstream)
+
+    with duckdb.connect(served.desk.root / "warehouse" / "volhouse.duckdb", read_only=True) as connection:
+
+        def tomorrow():
+            query = "SELECT DISTINCT symbol FROM var_forecasts WHERE date = ?"
+            return connection.execute(query, [NEXT_DAY]).fetchall()
+
+        assert tomorrow() == []
+        served.desk.write(f"{ODD}/crash.csv", spaced(LAST_DAY, [50 - step / 10 for step in range(79)]))
+        assert served.wait(tomorrow) == [(ODD,)]
+
+    def triggered():
+        return [run["parameters"].get("symbols") for run in served.find("flow_runs") if run["created_by"]]
+
+    served.wait(lambda: [ODD] in triggered())
+    export = served.desk.root / "var.csv"
+    wait_for(lambda: export.exists() and str(NEXT_DAY) in export.read_text(), downstream)
+    assert dict(pl.read_csv(export)["symbol", "date"].rows()) == {ODD: str(NEXT_DAY), "QUIET": str(LAST_DAY)}
+    downstream.terminate()
+
+
+def test_a_crash_breaches_each_long_level(served):
+    events = served.wait(lambda: served.events("volhouse.var.breached"))
+    found = [b for event in events for b in event["breaches"] if b["date"] == str(LAST_DAY)]
+    assert sorted((b["symbol"], b["side"], b["level"]) for b in found) == [
+        (ODD, "long", level) for level in (0.0025, 0.005, 0.01, 0.025, 0.05)
+    ]
+
+
+def test_a_bad_file_is_announced_once_and_not_retried(served):
+    served.desk.write("BAD/empty.csv", [], header="")
+    served.wait(lambda: served.events("volhouse.file.refused"))
+    served.desk.write("NEW/first.csv", HISTORY[0][1])
+    summaries = lambda: [artifact["data"] for artifact in served.find("artifacts")]  # noqa: E731
+    summary = served.wait(lambda: [text for text in summaries() if "inbox/NEW/first.csv" in text])[0]
+    assert "Ingested 1 file: 79 rows" in summary and "inbox/BAD/empty.csv" in summary
+    assert [event["path"] for event in served.events("volhouse.file.refused")] == ["inbox/BAD/empty.csv"]
+    assert max(task["run_count"] for task in served.find("task_runs")) == 1
+    (served.desk.root / "inbox" / "BAD" / "empty.csv").unlink()
+
+
+def test_a_scheduled_feed_waits_for_its_time_and_a_new_schedule_applies_at_once(served):
+    def schedules():
+        deployment = served.api.get(f"/deployments/name/volhouse-ingest/{served.key}").json()
+        return [entry["schedule"] for entry in deployment["schedules"]]
+
+    def symbols():
+        return served.desk.column("SELECT DISTINCT symbol FROM daily")
+
+    assert [(s["cron"], s["timezone"]) for s in schedules()] == [("0 0 29 2 *", "America/New_York")]
+    (served.desk.root / "yearly").mkdir()
+    served.desk.write("../yearly/LATER.csv", HISTORY[0][1])
+    served.desk.write("SOONER/first.csv", HISTORY[0][1])
+    served.wait(lambda: "SOONER" in symbols())
+    assert "LATER" not in symbols()
+
+    served.desk.configure(more=FEEDS.replace('"0 0 29 2 *"', '"soon"'))
+    served.wait(lambda: '"soon" is no schedule' in served.process.output())
+    served.desk.configure(more=FEEDS.replace('"0 0 29 2 *"', '"3s"\nsettle_seconds = 0'))
+    served.wait(lambda: "LATER" in symbols())
+    assert [s["interval"] for s in schedules()] == [3]
+    served.desk.configure(more=FEEDS)
+    served.wait(lambda: ["cron" in s for s in schedules()] == [True])
+
+
+FLAKY_DISK = """
+import errno, sys
+from volhouse.cli import main
+from volhouse.pipeline.feeds.sources import SourceFile
+
+real, failures = SourceFile.open, [OSError(errno.EIO, "Input/output error")]
+def flaky(source):
+    if "FLAKY" in source.path and failures:
+        raise failures.pop()
+    return real(source)
+SourceFile.open = flaky
+main(sys.argv[1:])
+"""
+
+
+def test_run_uses_the_server_of_serve_and_retries_an_io_error(served, launcher):
+    for symbol in ("FLAKY", "STEADY"):
+        served.desk.write(f"../yearly/{symbol}.csv", HISTORY[0][1])
+    process = launcher.python("-c", FLAKY_DISK, "run", "--project", served.desk.root)
+    assert process.wait() == 0, process.output()
+    assert "Ingested 2 files: 158 rows" in process.output()
+    served.wait(lambda: max(task["run_count"] for task in served.find("task_runs")) == 2)
+    commits = [event["symbols"] for event in served.events("volhouse.measures.committed")]
+    assert commits[:2] == [["FLAKY"], ["STEADY"]]
+
+
+def test_a_feed_that_stays_late_is_announced_once(served):
+    late = [event for event in served.events("volhouse.feed.late") if event["feed"] == "yearly"]
+    assert [event["last_date"] for event in late].count(None) == 1
+
+
+def test_a_second_serve_and_a_busy_port_are_clear_errors(served, launcher, tmp_path):
+    port = served.origin.rpartition(":")[2]
+    second = launcher.volhouse("serve", served.desk, "--port", 0)
+    busy = launcher.volhouse("serve", make_desk(tmp_path), "--port", port)
+    assert (second.wait(), busy.wait()) == (1, 1)
+    assert f"already served by process {served.process.pid} on {socket.gethostname()}" in second.output()
+    assert f"Port {port} on 127.0.0.1 is in use" in busy.output()
+
+
+def test_a_namesake_shares_the_server_and_pauses_only_its_own_deployments(served, launcher, tmp_path):
+    desk = make_desk(tmp_path / "risk desk")
+    desk.write("OTHER/first.csv", HISTORY[0][1])
+    process = launcher.volhouse("serve", desk, PREFECT_API_URL=f"{served.origin}/api")
+    key, _ = ready(process)
+    wait_for(lambda: "Refreshed 1 instrument" in process.output(), process)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130 and "Traceback" not in process.output()
+    runs = [run["parameters"] for run in served.find("flow_runs")]
+    assert {run["project"] for run in runs if run.get("symbols") == ["OTHER"]} == {str(desk.root)}
+    paused = [(d["name"], d["paused"]) for d in served.find("deployments") if "volhouse" in d["tags"]]
+    assert sorted(paused) == sorted([(key, True), (served.key, False)] * 2)
+
+
+def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigterm(served, launcher):
+    def ingests(state):
+        return served.find(
+            "flow_runs",
+            flow_runs={"state": {"type": {"any_": [state]}}},
+            flows={"name": {"any_": ["volhouse-ingest"]}},
+            deployments={"name": {"any_": [served.key]}},
+        )
+
+    served.desk.configure(feed=f"{NEW_YORK}\nsettle_seconds = 600")
+    served.wait(lambda: not ingests("RUNNING"))
+    served.desk.write("KILLED/first.csv", HISTORY[0][1])
+    served.wait(lambda: ingests("RUNNING"))
+    time.sleep(2)
+    (interrupted,) = served.wait(lambda: ingests("RUNNING"))
+    children = psutil.Process(served.process.pid).children(recursive=True)
+    served.process.kill()
+    served.desk.configure(feed=f"{NEW_YORK}\nsettle_seconds = 0")
+    served.process = launcher.volhouse("serve", served.desk, "--port", served.origin.rpartition(":")[2])
+    assert children and living(children) == []
+
+    served.wait(lambda: "Ingested 1 file" in served.process.output())
+    assert [run["id"] for run in ingests("CRASHED")] == [interrupted["id"]]
+    served.wait(lambda: "Refreshed" in served.process.output())
+
+    served.desk.configure(feed=f"{NEW_YORK}\nsettle_seconds = 600")
+    served.desk.write("TERMINATED/first.csv", HISTORY[0][1])
+    served.wait(lambda: ingests("RUNNING"))
+    children = psutil.Process(served.process.pid).children(recursive=True)
+    served.process.terminate()
+    assert served.process.wait(30) == 143 and "Traceback" not in served.process.output()
+    assert children and living(children, seconds=0) == []
