@@ -19,7 +19,7 @@ from uuid import uuid4
 
 from ..pipeline.errors import SettingsError, VolhouseError
 from ..pipeline.work import Job, Result, Start, cores, current_cluster
-from .environment import project_home
+from .environment import prepared_home
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120
@@ -32,8 +32,7 @@ def dask_cluster(address: str, root: Path) -> Iterator[None]:
     """In this block, work goes to the scheduler at `address`, or with "local" to a cluster made for it."""
     with ExitStack() as stack:
         client = _connect(address, stack)
-        token = project_home(root).absolute() / f"cluster-{uuid4().hex}"
-        token.parent.mkdir(exist_ok=True)
+        token = prepared_home(root).absolute() / f"cluster-{uuid4().hex}"
         token.touch()
         stack.callback(token.unlink, missing_ok=True)
         stack.callback(current_cluster.reset, current_cluster.set(_Dask(client, address, token)))

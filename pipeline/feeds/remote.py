@@ -48,7 +48,7 @@ def split(feed: Feed) -> tuple[str, list[str]]:
     """
     protocol, _, rest = feed.path.partition("://")
     host, *parts = rest.split("/")
-    if _CREDENTIALS.search(feed.path):
+    if _CREDENTIALS.search(feed.path) or (protocol.lower() in _OBJECT_STORES and ":" in host):
         fault = "holds a password or a query.\nRemove it, and give credentials in the environment"
     elif "::" in protocol or "://" in rest:
         fault = "chains several URLs.\nGive only the last, since archives are unpacked anyway"
@@ -73,6 +73,7 @@ def listing(url: str, depth: int | None) -> dict[str, Details]:
             name.removeprefix(folder): details
             for details in files
             if details["type"] != "directory" and (name := details["name"]).startswith(folder)
+            if not name.endswith("/")  # consoles store an empty object for each folder
         }
 
 
