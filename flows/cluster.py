@@ -44,7 +44,7 @@ def _connect(address: str, stack: ExitStack) -> Any:
         raise SettingsError('--dask is empty. Give an address such as tcp://scheduler:8786, or "local".')
     try:
         import dask.config
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise SettingsError(
             '--dask needs prefect-dask, which is not installed.\nRun: pip install "volhouse[dask]"'
@@ -119,6 +119,7 @@ class _Dask:
         def finish(future: Any) -> Result:
             result, progress = pickle.loads(self._wait(future))
             unread.remove(future)
+            future.release()  # or Dask would run the job again if its worker died later
             advance(progress)
             return result
 
@@ -151,7 +152,7 @@ class _Dask:
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         try:
             yield

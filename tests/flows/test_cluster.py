@@ -184,6 +184,6 @@ def test_a_wrong_address_is_a_wrong_argument(tmp_path, address):
 
 
 def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    monkeypatch.setitem(sys.modules, "prefect_dask.task_runners", None)
     with pytest.raises(SettingsError, match=r'pip install "volhouse\[dask\]"'):
         cluster.dask_cluster("local", tmp_path).__enter__()
