@@ -8,16 +8,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ..errors import VolhouseError
 
 logger = logging.getLogger("volhouse")
 
+_LOCK, _NOTE = "writer.lock", "writer.txt"
+
 
 @contextmanager
 def writer_lock(folder: Path, patience: float) -> Iterator[None]:
-    lock, note = FileLock(folder / "writer.lock"), folder / "writer.txt"
+    lock, note = FileLock(folder / _LOCK), folder / _NOTE
     try:
         lock.acquire(timeout=min(1.0, patience))
     except Timeout:
@@ -29,6 +31,26 @@ def writer_lock(folder: Path, patience: float) -> Iterator[None]:
                 f"{folder} is locked by {_holder(note)}, and stayed so for {patience:g} seconds.\n"
                 "Run again when that has finished, or raise lock_seconds under [warehouse] in volhouse.toml."
             ) from None
+    with _signed(lock, note):
+        yield
+
+
+@contextmanager
+def writer_lock_if_free(folder: Path) -> Iterator[bool]:
+    """Yields at once whether the lock was got."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        yield False
+        return
+    with _signed(lock, folder / _NOTE):
+        yield True
+
+
+@contextmanager
+def _signed(lock: BaseFileLock, note: Path) -> Iterator[None]:
+    """Leave the holder's name beside a lock that is held, and release it at the end."""
     try:
         with suppress(OSError):  # a full disk must not keep a writer from reclaiming space
             now = dt.datetime.now(dt.UTC)
@@ -40,6 +62,11 @@ def writer_lock(folder: Path, patience: float) -> Iterator[None]:
         with suppress(OSError):
             note.unlink()
         lock.release()
+
+
+def is_signed(folder: Path) -> bool:
+    """Whether a writer holds the lock, or died holding it."""
+    return (folder / _NOTE).exists()
 
 
 def _holder(note: Path) -> str:
@@ -56,7 +83,7 @@ def pin(marker: Path, *, exclusive: bool = False) -> Iterator[bool]:
     Yields whether the marker was got. Where the system has no shared locks, the grace period alone
     protects readers.
     """
-    if os.name == "nt":
+    if os.name == "nt" or (exclusive and not marker.exists()):  # without a marker, nobody can be reading
         yield True
         return
     import fcntl

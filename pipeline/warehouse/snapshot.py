@@ -22,7 +22,7 @@ class Part:
 
 
 def parts_of(folder: Path) -> list[Part]:
-    paths = sorted(path for path in folder.iterdir() if path.name != BASE_FILE)
+    paths = sorted(folder.glob("????-??-??.parquet"))
     firsts = [dt.date.fromisoformat(path.stem) for path in paths]
     return [
         Part(path, first, min(dt.date(first.year, 12, 31), following - dt.timedelta(1)))
@@ -46,6 +46,11 @@ class Snapshot:
     def scan(self, table: Table, since: dt.date = dt.date.min, until: dt.date = dt.date.max) -> pl.LazyFrame:
         """The table's rows. The dates only spare files: rows just outside them may come along."""
         return scan_files(self.files(table, since, until))
+
+    def sizes(self) -> dict[str, int]:
+        """The bytes of each file, by table and name."""
+        paths = sorted(self.folder.glob("*/[0-9]*.parquet"))
+        return {f"{path.parent.name}/{path.name}": path.stat().st_size for path in paths}
 
     def read(self, table: Table) -> pl.DataFrame:
         return self.scan(table).collect()

@@ -111,13 +111,13 @@ def _newest(snapshots: Path, table: str) -> str:
     )
 
 
-def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
-    """Write the views-only database, unless `stamp` shows that it is right for this folder."""
+def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
+    """Write the views-only database and return True, unless `stamp` shows that it suits this folder."""
     newest = partial(_newest, snapshots.resolve())
     wanted = hashlib.sha256(repr((newest(""), definitions())).encode()).hexdigest()
     with suppress(FileNotFoundError):
         if path.exists() and stamp.read_text() == wanted:
-            return
+            return False
     import duckdb
 
     temporary = disk.temporary_name(path)
@@ -131,6 +131,7 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
             connection.execute("USE memory; DETACH volhouse")
             copy.write(built.read_bytes())
         disk.sync(temporary)
+        stamp.unlink(missing_ok=True)
         temporary.replace(path)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from error
@@ -138,6 +139,7 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> None:
         temporary.unlink(missing_ok=True)
     stamp.parent.mkdir(exist_ok=True)
     disk.replace_text(stamp, wanted)
+    return True
 
 
 @contextmanager
