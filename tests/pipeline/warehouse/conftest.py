@@ -37,3 +37,10 @@ def add_day(rows_of):
             transaction.insert(DAILY, rows_of(DAILY, symbol="SPY", date=dt.date(2024, 1, day)))
 
     return add_day
+
+
+@pytest.fixture(scope="session")
+def stages(tmp_path_factory):
+    from fixtures.small_project import build_stages
+
+    return build_stages(tmp_path_factory.mktemp("stages"))
