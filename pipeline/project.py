@@ -102,9 +102,10 @@ class Project:
         return Ingestion(self.root, settings, self._warehouse(settings), progress).forget(spellings)
 
     def pending(self) -> Pending:
-        """What is left to do. It reads only the files that may have changed, and takes no lock."""
+        """What is left to do. It reads only the files that may have changed, and waits for no writer."""
         settings = self.settings
         warehouse = self._warehouse(settings)
+        warehouse.tidy()
         with warehouse.reading() as snapshot:
             found, has_work = Ingestion(self.root, settings, warehouse).outstanding(
                 snapshot, Hashes(warehouse.cache)
