@@ -96,9 +96,15 @@ class Dispatcher:
         with self._surviving("run"), suppress(PartlyDoneError):  # The watcher has heard of those.
             result = execute(self._client, self._deployments, run)
             finished = not (isinstance(result, IngestResult) and result.waiting)
-        if run.deployment_id == self._deployments.ingest and not finished:
-            feeds = run.parameters.get("feeds")
-            self._lookout.owe([feed.name for feed in self._settings.feeds] if feeds is None else feeds)
+        if run.deployment_id != self._deployments.ingest:
+            return
+        if (feeds := run.parameters.get("feeds")) is None:
+            feeds = [feed.name for feed in self._settings.feeds]
+        if finished:
+            self._lookout.release(feeds)
+        else:
+            self._lookout.owe(feeds)
+            self._lookout.feeds_to_read(self._settings)  # This releases a feed whose only fault is a refusal.
 
     @contextmanager
     def _surviving(self, activity: str) -> Iterator[None]:

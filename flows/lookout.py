@@ -23,6 +23,10 @@ class Lookout:
         """These feeds' last run left files unread, which must not wait for the next scheduled one."""
         self._owed.update(feeds)
 
+    def release(self, feeds: Iterable[str]) -> None:
+        """These feeds' last run read everything."""
+        self._owed.difference_update(feeds)
+
     def files_changed(self, settings: Settings) -> bool:
         """Since the last call. It only lists the files."""
         before = self._listings

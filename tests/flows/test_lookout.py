@@ -16,7 +16,7 @@ def test_a_scheduled_feed_is_read_at_the_start_and_then_left_to_its_schedule(des
     desk.write("missed.csv", ROWS)
     assert lookout.feeds_to_read(settings) == ["vendor"]
     desk.project.ingest()
-    assert lookout.feeds_to_read(settings) is None
+    lookout.release(["vendor"])
     desk.write("early.csv", ROWS)
     assert not lookout.files_changed(settings) and lookout.feeds_to_read(settings) is None
 
