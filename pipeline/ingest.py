@@ -45,7 +45,7 @@ class Ingestion:
         """The state of the feeds, and whether there is work besides their new files."""
         settings = self.settings
         found = survey(self.root, settings, snapshot, hashes, self.feeds)
-        self._save(hashes)
+        hashes.save()
         instruments = snapshot.read(INSTRUMENTS)
         stale = (
             changed_actions(snapshot, declared_actions(self.root, settings)).height
@@ -80,7 +80,7 @@ class Ingestion:
             accepted = self._deliver(transaction, ledger, ready, hashes, result)
             measured, files = self._measure(transaction, ledger)
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
-            self._save(hashes)
+            hashes.save()
             result.warnings.extend(
                 unknown_actions(staged) + dropped_rows(staged, files) + new_issues(staged, measured, files)
             )
@@ -98,10 +98,6 @@ class Ingestion:
             ledger = self._ledger(transaction, Survey())
             ledger.forget(paths)
             return sorted(self._measure(transaction, ledger)[0]["symbol"])
-
-    def _save(self, hashes: Hashes) -> None:
-        if self.feeds is None:  # saving drops the files that were not seen
-            hashes.save()
 
     def _ledger(self, transaction: Transaction, found: Survey) -> Ledger:
         for table, instrument in self.settings.instruments.items():

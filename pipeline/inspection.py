@@ -18,8 +18,9 @@ from .errors import FileRefusedError, SettingsError
 from .feeds.batch import Batch
 from .feeds.daily import daily_columns
 from .feeds.reader import read_file, resolve
+from .feeds.remote import is_url
 from .feeds.sources import SourceFile, find_files
-from .ingest import ingest
+from .ingest import Ingestion
 from .settings.feed import Feed
 from .settings.instrument import Instrument
 from .settings.load import FILE_NAME, load_settings, parse_toml, read_text
@@ -121,7 +122,7 @@ def as_toml(value: Any) -> str:
 
 def _feed_of(path: Path, base: Path, project: Settings, relative: bool) -> tuple[SourceFile, Feed, bool]:
     """The project's feed that delivers the file, or else a new one for it alone."""
-    for feed in project.feeds:
+    for feed in (feed for feed in project.feeds if not is_url(feed.path)):
         for source in find_files(feed, base):
             if source.location.name == path.name and source.location.samefile(path):
                 return source, feed, True
