@@ -11,10 +11,11 @@ from .interfaces import Distribution, Floats, Variance
 from .kernel import kernel
 from .means import Autoregression
 from .return_model import ReturnModel
+from .spec import Spec
 
 
-def aparch(distribution: Distribution, ar: int) -> ReturnModel:
-    return ReturnModel(Autoregression(ar), Aparch(), distribution)
+def aparch(distribution: Distribution, spec: Spec) -> ReturnModel:
+    return ReturnModel(Autoregression(spec.ar), Aparch(), distribution)
 
 
 class Aparch(Variance):
@@ -43,7 +44,9 @@ class Aparch(Variance):
         # Below δ = 2 the curvature of |ε|^δ is infinite at zero, and below 1 so is its slope.
         return bool(x[4] < 2)
 
-    def filter(self, x: Floats, residuals: Floats, d_residuals: Floats) -> tuple[Floats, Floats]:
+    def filter(
+        self, x: Floats, residuals: Floats, d_residuals: Floats, regressors: Floats
+    ) -> tuple[Floats, Floats]:
         days = len(residuals) + 1
         log_sigma, derivatives = np.empty(days), np.empty((len(d_residuals) + 5, days))
         _recurse(x, residuals, d_residuals, log_sigma, derivatives, np.empty((2, days)))

@@ -7,11 +7,12 @@ import numpy as np
 
 from .arfima import fit_arfima, predict_arfima
 from .interfaces import Distribution, Floats, History
+from .spec import Spec
 from .two_step import RealizedFit, TwoStep
 
 
-def arfimax(distribution: Distribution, ar: int) -> TwoStep:
-    return TwoStep(Arfimax(), distribution, ar)
+def arfimax(distribution: Distribution, spec: Spec) -> TwoStep:
+    return TwoStep(Arfimax(), distribution, spec.ar)
 
 
 class Arfimax:

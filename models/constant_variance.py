@@ -18,7 +18,9 @@ class ConstantVariance(Variance):
     def from_search(self, x: Floats, scale: float) -> Floats:
         return np.exp(2 * x) * scale**2
 
-    def filter(self, x: Floats, residuals: Floats, d_residuals: Floats) -> tuple[Floats, Floats]:
+    def filter(
+        self, x: Floats, residuals: Floats, d_residuals: Floats, regressors: Floats
+    ) -> tuple[Floats, Floats]:
         days = len(residuals) + 1
         derivatives = np.zeros((len(d_residuals) + 1, days))
         derivatives[-1] = 1.0

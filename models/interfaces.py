@@ -1,11 +1,14 @@
 """What a model owes the rolling engine, and what its parts owe a model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from .spec import REALIZED
 
 Floats = NDArray[np.float64]
 
@@ -30,19 +33,43 @@ class Part:
 
 
 class Mean(Part, ABC):
+    """`regressors` is (regressor, day), in the user's units, for each day of `y` and the next."""
+
     @abstractmethod
-    def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
+    def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
         """The last n days' residuals, the next day's mean, and the residuals' slopes (parameter, day)."""
+
+    def simulate(self, x: Floats, y: Floats, regressors: Floats, shocks: Floats) -> Floats:
+        """The values (path, day) that follow `y` when `shocks` are their residuals.
+
+        `regressors` runs on over those days.
+        """
+        raise NotImplementedError
 
 
 class Variance(Part, ABC):
+    """`regressors` is (regressor, day), in the user's units, for each residual's day and the next."""
+
     def has_kinks(self, x: Floats) -> bool:
         """Whether the likelihood is rough in the mean's parameters, wherever a residual crosses zero."""
         return False
 
     @abstractmethod
-    def filter(self, x: Floats, residuals: Floats, d_residuals: Floats) -> tuple[Floats, Floats]:
+    def filter(
+        self, x: Floats, residuals: Floats, d_residuals: Floats, regressors: Floats
+    ) -> tuple[Floats, Floats]:
         """ln σ for the n days and the next, and its derivatives (parameter, day), the mean's first."""
+
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+        """σ (path, day) after `residuals`, when `z` are the standardized errors of those days.
+
+        `regressors` runs on over those days. The first column equals the last σ of `filter`.
+        """
+        raise NotImplementedError
+
+    def persistence(self, params: Floats, distribution: "Distribution", shape: Floats) -> float:
+        """How much of a shock to the variance is left a day later; NaN where the decay is hyperbolic."""
+        return np.nan
 
 
 class Distribution(Part, ABC):
@@ -83,11 +110,12 @@ class History:
     """One element per finished day, oldest first.
 
     `returns` is NaN where a day has none. `realized`, the realized variance in the returns' units squared,
-    is NaN where models of it must not use the day.
+    is NaN where models of it must not use the day. `regressors` are known at their own day's close.
     """
 
     returns: Floats
     realized: Floats
+    regressors: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("returns", "realized"):
@@ -97,6 +125,30 @@ class History:
                 "returns and realized need one element per day each, "
                 f"but their shapes are {self.returns.shape} and {self.realized.shape}"
             )
+
+        columns = {name: np.asarray(values, dtype=np.float64) for name, values in self.regressors.items()}
+        object.__setattr__(self, "regressors", columns)
+        for name, values in columns.items():
+            if values.shape != self.returns.shape:
+                raise ValueError(f"{name} has the shape {values.shape}, and returns {self.returns.shape}")
+
+    def __getitem__(self, days: slice | NDArray[np.bool_]) -> "History":
+        regressors = {name: values[days] for name, values in self.regressors.items()}
+        return History(self.returns[days], self.realized[days], regressors)
+
+    def column(self, name: str) -> Floats:
+        if name not in self.regressors and name != REALIZED:
+            raise ValueError(f'the history has no regressor "{name}"')
+        return self.regressors.get(name, self.realized)
+
+    def design(self, names: tuple[str, ...], ahead: int = 1, *, same_day: bool = False) -> Floats:
+        """What enters each day and `ahead` more, as (regressor, day). An unknown value is the window's mean."""
+        days, lag = len(self.returns), 0 if same_day else 1
+        rows = np.empty((len(names), days + ahead))
+        for row, name in zip(rows, names, strict=True):
+            row[:] = self.column(name).mean()
+            row[lag : days + lag] = self.column(name)
+        return rows
 
     def is_mostly_flat(self) -> bool:
         """Whether over half of the returns are zero. A fit would peak on them and understate risk."""
@@ -119,8 +171,32 @@ class Fit:
     shape: Floats
 
 
+class Covariances(NamedTuple):
+    """Of the reported parameters; NaN for those that are fixed, on a bound, or not by likelihood."""
+
+    hessian: Floats
+    robust: Floats
+
+
+class Filtered(NamedTuple):
+    """For the window's last days that have a residual: each one's standardized error, and its σ."""
+
+    z: Floats
+    sigma: Floats
+
+
+class Paths(NamedTuple):
+    """Simulated days, as (path, day). `variance` means what it does in `Fit`, given the path so far."""
+
+    returns: Floats
+    variance: Floats
+
+
 class Model(Protocol):
-    """Holds no state, so threads may share one. A window holds usable days only."""
+    """What the rolling engine needs. Holds no state, so threads may share one.
+
+    A window holds usable days only. A model with regressors also names them, in an attribute `regressors`.
+    """
 
     uses_realized: bool
     param_names: tuple[str, ...]
@@ -132,4 +208,21 @@ class Model(Protocol):
 
     def filter(self, window: History, params: Floats) -> Fit:
         """Forecast with parameters held."""
+        ...
+
+
+class FullModel(Model, Protocol):
+    """What a single fit's report and forecasts of several days need besides."""
+
+    def covariances(self, window: History, params: Floats) -> Covariances: ...
+
+    def filtered(self, window: History, params: Floats) -> Filtered: ...
+
+    def persistence(self, params: Floats) -> float: ...
+
+    def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
+        """The days after the window, given their returns' standardized errors (path, day).
+
+        `rng` draws any other randomness, such as that of realized variance.
+        """
         ...

@@ -9,7 +9,7 @@ from .kernel import kernel
 
 
 class ZeroMean(Mean):
-    def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
+    def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
         return y, 0.0, np.empty((0, len(y)))
 
 
@@ -27,7 +27,7 @@ class Autoregression(Mean):
     def from_search(self, x: Floats, scale: float) -> Floats:
         return np.concatenate((x[:1] * scale, x[1:]))
 
-    def filter(self, x: Floats, y: Floats) -> tuple[Floats, float, Floats]:
+    def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
         days = len(y) - (len(x) - 1)
         if days < 1:
             raise ValueError(f"{len(y)} days are too few for {len(x) - 1} lags")

@@ -6,22 +6,47 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .spec import Spec
+
 if TYPE_CHECKING:
     from .interfaces import Model
 
 # Each value is "module.attribute" within this package.
 _DISTRIBUTIONS = {
     "normal": "normal.Normal",
+    "student": "student.Student",
+    "ged": "ged.Ged",
+    "sknormal": "skewed_normal.SkewedNormal",
     "skst": "skewed_student.SkewedStudent",
+    "mixture": "mixture.BernoulliNormal",
 }
-# Called with a distribution and the autoregressive order, and named family-distribution.
+# Called with a distribution and a `Spec`, and named family-distribution.
 _FAMILIES = {
+    "constant": "constant_variance.constant",
+    "garch": "garch.garch",
+    "igarch": "garch.igarch",
+    "gjr": "garch.gjr",
+    "tarch": "garch.gjr",
+    "egarch": "egarch.egarch",
     "aparch": "aparch.aparch",
+    "figarch": "figarch.figarch",
+    "figarch-chung": "figarch.figarch_chung",
+    "fiaparch": "figarch.fiaparch",
+    "hygarch": "figarch.hygarch",
+    "fiegarch": "fiegarch.fiegarch",
+    "realgarch": "realized_garch.realized_garch",
     "arfimax": "arfimax.arfimax",
+    "arfimax-css": "arfimax.arfimax_css",
+    "har": "har.har",
+    "ar-aic": "ar_aic.ar_aic",
+    "smooth-ar": "smoothing.smooth_ar",
+    "smooth-ppr": "smoothing.smooth_ppr",
+    "smooth-combined": "smoothing.smooth_combined",
 }
-# Called with nothing: the name fixes the whole specification.
+# Called with a `Spec` alone: the name fixes the distribution.
 _PRESETS = {
     "riskmetrics": "riskmetrics.riskmetrics",
+    "arfima": "level_arfima.arfima",
 }
 
 
@@ -38,15 +63,15 @@ def check_name(name: str) -> None:
         raise ValueError(f'"{name}" is not a model.{hint} The models are {", ".join(known)}.')
 
 
-def build(name: str, *, ar: int) -> Model:
-    """The model called `name`, with `ar` lags in the mean of returns. RiskMetrics has no mean."""
+def build(name: str, **options: Any) -> Model:
+    """The model called `name`. The options are the fields of `Spec`, and `fixed` may be a dict."""
     check_name(name)
-    if ar < 0:
-        raise ValueError(f"ar counts lags, so it cannot be {ar}")
+    options["fixed"] = tuple(dict(options.get("fixed", ())).items())
+    spec = Spec(**options | {key: tuple(options.get(key, ())) for key in ("x", "mean_x")})
     if name in _PRESETS:
-        return _load(_PRESETS[name])()
+        return _load(_PRESETS[name])(spec)
     family, _, errors = name.rpartition("-")
-    return _load(_FAMILIES[family])(_load(_DISTRIBUTIONS[errors])(), ar)
+    return _load(_FAMILIES[family])(_load(_DISTRIBUTIONS[errors])(), spec)
 
 
 def _load(path: str) -> Any:

@@ -75,8 +75,10 @@ class ReturnModel:
     def evaluate(self, y: Floats, x: Floats) -> Evaluation:
         """The likelihood and every day's scores, in one pass through the three parts."""
         of_mean, of_variance, of_distribution = self._slices
-        residuals, next_mean, d_residuals = self.mean.filter(x[of_mean], y)
-        log_sigma, d_log_sigma = self.variance.filter(x[of_variance], residuals, d_residuals)
+        residuals, next_mean, d_residuals = self.mean.filter(x[of_mean], y, np.empty((0, len(y) + 1)))
+        log_sigma, d_log_sigma = self.variance.filter(
+            x[of_variance], residuals, d_residuals, np.empty((0, len(residuals) + 1))
+        )
         precision = np.exp(-log_sigma[:-1])
         z = residuals * precision
         density, by_z, by_shape = self.distribution.score(x[of_distribution], z)

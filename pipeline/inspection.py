@@ -193,7 +193,7 @@ def _rehearse(
         except OSError:
             shutil.copyfile(source.location, root / place)
         warehouse = Warehouse(Path(folder, "warehouse"), settings.warehouse)
-        if refused := ingest(root, settings, warehouse, None).refused:
+        if refused := Ingestion(root, settings, warehouse).run(settle=False).refused:
             raise FileRefusedError(refused[0].replace(place.as_posix(), source.path))
         with warehouse.reading() as snapshot, querying(snapshot) as query:
             outside = query("SELECT coalesce(sum(rows_outside_hours), 0)::BIGINT FROM files").item()
