@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from .interfaces import Floats, Variance
+from .interfaces import Distribution, Floats, Variance
+from .return_model import ReturnModel, compose
+from .spec import Spec
+
+
+def constant(distribution: Distribution, spec: Spec) -> ReturnModel:
+    spec.refuse("a constant variance", "p", "q", "x")
+    return compose(ConstantVariance(), distribution, spec)
 
 
 class ConstantVariance(Variance):
@@ -25,3 +32,9 @@ class ConstantVariance(Variance):
         derivatives = np.zeros((len(d_residuals) + 1, days))
         derivatives[-1] = 1.0
         return np.full(days, x[0]), derivatives
+
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+        return np.full(z.shape, np.exp(x[0]))
+
+    def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:
+        return 0.0

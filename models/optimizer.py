@@ -17,6 +17,7 @@ _CREEP = 1e-5  # a shortened step that gains less has met a kink
 _SETTLED = 1e-3  # if the smooth coordinates gain more, the kinked ones get another turn
 _FAR = 1.0  # after a larger gain, the curvature is measured anew
 
+_RIDGE = 1e-8
 _MAX_ROUNDS = 10
 _MAX_STEPS = 300
 _MAX_SHORTENINGS = 12
@@ -55,15 +56,17 @@ def maximize(
     cold: Iterable[Floats],
     warm: Floats | None = None,
     restart: bool = False,
+    sizes: Floats | None = None,
 ) -> Optimum[P]:
     """Climb from `warm`; and from each `cold` start if there is none, if it fails, or on a `restart`.
 
-    Equal bounds fix a coordinate.
+    Equal bounds fix a coordinate. `sizes` is the size of what each coordinate multiplies, if not about 1.
     """
-    best = None if warm is None else _search(evaluate, warm, lower, upper)
+    ridge = np.full(len(lower), _RIDGE) if sizes is None else _RIDGE * np.square(sizes)
+    best = None if warm is None else _search(evaluate, warm, lower, upper, ridge)
     if best is None or restart or not best.converged:
         for start in cold:
-            other = _search(evaluate, start, lower, upper)
+            other = _search(evaluate, start, lower, upper, ridge)
             if best is None or _rank(other, 0.0) > _rank(best, _ROUNDING):
                 best = other
     if best is None:
@@ -76,18 +79,20 @@ def _rank(optimum: Optimum[P], bonus: float) -> tuple[bool, float]:
     return optimum.converged, loglik + bonus if math.isfinite(loglik) else -math.inf
 
 
-def _search(evaluate: Callable[[Floats], P], start: Floats, lower: Floats, upper: Floats) -> Optimum[P]:
+def _search(
+    evaluate: Callable[[Floats], P], start: Floats, lower: Floats, upper: Floats, ridge: Floats
+) -> Optimum[P]:
     point = evaluate(np.minimum(np.maximum(start, lower), upper))
     if not math.isfinite(point.loglik):
         return Optimum(point, False)
     for _ in range(_MAX_ROUNDS):
-        stalled = _climb(evaluate, point, lower, upper, mind_kinks=True)
+        stalled = _climb(evaluate, point, lower, upper, ridge, mind_kinks=True)
         if stalled.converged:
             return stalled
         # No gradient vanishes on a kink. Hold the coordinates that have them, and finish the others.
         point, held = stalled.point, stalled.point.kinked()
         low, high = (np.concatenate((point.x[:held], bound[held:])) for bound in (lower, upper))
-        finished = _climb(evaluate, point, low, high, mind_kinks=False)
+        finished = _climb(evaluate, point, low, high, ridge, mind_kinks=False)
         if not (held and finished.converged) or finished.point.loglik - point.loglik < _SETTLED:
             return finished
         point = finished.point
@@ -95,11 +100,17 @@ def _search(evaluate: Callable[[Floats], P], start: Floats, lower: Floats, upper
 
 
 def _climb(
-    evaluate: Callable[[Floats], P], point: P, lower: Floats, upper: Floats, *, mind_kinks: bool
+    evaluate: Callable[[Floats], P],
+    point: P,
+    lower: Floats,
+    upper: Floats,
+    ridge: Floats,
+    *,
+    mind_kinks: bool,
 ) -> Optimum[P]:
     curvature, target = point.curvature(), np.empty(len(lower))
     for _ in range(_MAX_STEPS):
-        slope = _newton_target(point.x, point.gradient, curvature, lower, upper, target)
+        slope = _newton_target(point.x, point.gradient, curvature, lower, upper, ridge, target)
         if not math.isfinite(slope):
             break
         if slope < 2 * _CONVERGED:
@@ -127,7 +138,13 @@ def _climb(
 
 @kernel
 def _newton_target(
-    x: Floats, gradient: Floats, curvature: Floats, lower: Floats, upper: Floats, target: Floats
+    x: Floats,
+    gradient: Floats,
+    curvature: Floats,
+    lower: Floats,
+    upper: Floats,
+    ridge: Floats,
+    target: Floats,
 ) -> float:
     """Put the quadratic model's peak within the box in `target`, and return gradient · (target − x).
 
@@ -161,7 +178,7 @@ def _newton_target(
             for j in range(k):
                 system[i, j] = curvature[i, j] * free[i] * free[j]
             # The ridge keeps a parameter that the data do not identify where it is.
-            system[i, i] = curvature[i, i] * (1 + 1e-11) + 1e-8
+            system[i, i] = curvature[i, i] * (1 + 1e-11) + ridge[i]
         for i in range(k):
             if not system[i, i] > 0:
                 return math.nan
