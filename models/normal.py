@@ -23,3 +23,6 @@ class Normal(Distribution):
 
     def partial_mean(self, z: ArrayLike, shape: Floats) -> Floats:
         return -self.pdf(z, shape)
+
+    def sample(self, size: int, shape: Floats, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal(size)

@@ -64,6 +64,12 @@ class SkewedStudent(Distribution):
         of_u = np.where(u < 0, 0.0, m) + 2 / (xi + 1 / xi) * np.where(u < 0, xi**-2, xi**2) * student
         return (of_u - m * self.cdf(z, shape)) / s
 
+    def sample(self, size: int, shape: Floats, rng: np.random.Generator) -> Floats:
+        xi, nu = math.exp(shape[0]), float(shape[1])
+        _, m, s = _constants(xi, nu)
+        magnitude = np.abs(rng.standard_t(nu, size)) * math.sqrt((nu - 2) / nu)
+        return (magnitude * np.where(rng.random(size) < 1 / (1 + xi**2), -1 / xi, xi) - m) / s
+
 
 def _constants(xi: float, nu: float) -> tuple[float, float, float]:
     """ln g(0), m and s."""
