@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import figures, forget, inspect, jobs, query, results, serve, start
+from . import backtest, figures, fitting, forget, inspect, jobs, query, serve, start, status
 from .options import ProjectOption
 from .terminal import say
 
@@ -27,11 +27,13 @@ for command in (
     jobs.refresh,
     serve.serve,
     forget.forget,
-    results.status,
-    results.backtest,
+    status.status,
+    backtest.backtest,
     query.sql,
     figures.report,
     figures.plot,
+    fitting.fit,
+    fitting.roll,
 ):
     app.command(epilog=figures.KIND_LIST if command is figures.plot else None)(command)
 

@@ -7,19 +7,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .additive_outliers import correct_outliers
     from .backtests import CoverageTests, coverage_tests
-    from .registry import build
-    from .rolling import History, Rolled, Schedule, roll
+    from .estimate import Estimate, fit
+    from .interfaces import Fit, History
+    from .registry import build, distribution
+    from .rolling import Rolled, Schedule, roll
 
-__all__ = ["CoverageTests", "History", "Rolled", "Schedule", "build", "coverage_tests", "roll"]
+__all__ = [
+    "CoverageTests",
+    "Estimate",
+    "Fit",
+    "History",
+    "Rolled",
+    "Schedule",
+    "build",
+    "correct_outliers",
+    "coverage_tests",
+    "distribution",
+    "fit",
+    "roll",
+]
 
 _MODULES = {
     "CoverageTests": "backtests",
-    "History": "rolling",
+    "Estimate": "estimate",
+    "Fit": "interfaces",
+    "History": "interfaces",
     "Rolled": "rolling",
     "Schedule": "rolling",
     "build": "registry",
+    "correct_outliers": "additive_outliers",
     "coverage_tests": "backtests",
+    "distribution": "registry",
+    "fit": "estimate",
     "roll": "rolling",
 }
 

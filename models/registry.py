@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import runpy
+from dataclasses import fields
 from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from .spec import Spec
 
 if TYPE_CHECKING:
-    from .interfaces import Model
+    from .interfaces import Distribution, Model
 
 # Each value is "module.attribute" within this package.
 _DISTRIBUTIONS = {
@@ -60,20 +62,47 @@ def check_name(name: str) -> None:
     if name not in known:
         nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.4)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-        raise ValueError(f'"{name}" is not a model.{hint} The models are {", ".join(known)}.')
+        raise ValueError(
+            f'"{name}" is not a model.{hint} A name is family-distribution, or one of: {", ".join(_PRESETS)}. '
+            f"The families are {', '.join(_FAMILIES)}; the distributions {', '.join(_DISTRIBUTIONS)}."
+        )
 
 
 def build(name: str, **options: Any) -> Model:
-    """The model called `name`. The options are the fields of `Spec`, and `fixed` may be a dict."""
+    """The model called `name`. The options are the fields of `Spec`, and `fixed` may be a dict.
+
+    A name such as "package.module:Class" or "file.py:Class" is the user's own class. It gets the options.
+    """
+    if ":" in name:
+        return _own_class(name)(**options)
     check_name(name)
+    if unknown := set(options) - {field.name for field in fields(Spec)}:
+        raise ValueError(f'"{min(unknown)}" is no option of a model')
     options["fixed"] = tuple(dict(options.get("fixed", ())).items())
     spec = Spec(**options | {key: tuple(options.get(key, ())) for key in ("x", "mean_x")})
     if name in _PRESETS:
         return _load(_PRESETS[name])(spec)
     family, _, errors = name.rpartition("-")
-    return _load(_FAMILIES[family])(_load(_DISTRIBUTIONS[errors])(), spec)
+    return _load(_FAMILIES[family])(distribution(errors), spec)
+
+
+def distribution(name: str) -> Distribution:
+    """A family with mean 0 and variance 1, such as "skst"."""
+    if name not in _DISTRIBUTIONS:
+        raise ValueError(f'"{name}" is no distribution. Choose from: {", ".join(_DISTRIBUTIONS)}')
+    return _load(_DISTRIBUTIONS[name])()
 
 
 def _load(path: str) -> Any:
     module, _, attribute = path.rpartition(".")
     return getattr(import_module(f".{module}", __package__), attribute)
+
+
+def _own_class(name: str) -> Any:
+    place, _, attribute = name.rpartition(":")
+    try:
+        return (runpy.run_path(place) if place.endswith(".py") else vars(import_module(place)))[attribute]
+    except KeyError:
+        raise ValueError(f"{place} has no class {attribute}") from None
+    except (ImportError, OSError, SyntaxError) as error:
+        raise ValueError(f"{place} cannot be loaded: {error}") from None

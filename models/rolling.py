@@ -71,6 +71,16 @@ class _Forecast:
     state: State
 
 
+def needed_columns(model: Model, history: History) -> dict[str, Floats]:
+    columns = {"returns": history.returns} | ({"realized": history.realized} if model.uses_realized else {})
+    return columns | {name: history.column(name) for name in getattr(model, "regressors", ())}
+
+
+def usable_days(model: Model, history: History) -> NDArray[np.bool_]:
+    usable = np.all([np.isfinite(values) for values in needed_columns(model, history).values()], axis=0)
+    return usable & (history.realized > 0) if model.uses_realized else usable
+
+
 def roll(
     model: Model,
     history: History,
@@ -87,20 +97,21 @@ def roll(
     """
     if first < 0:
         raise ValueError(f"first is an index into the history, so it cannot be {first}")
-    usable = np.isfinite(history.returns)
-    if model.uses_realized:
-        usable &= np.isfinite(history.realized) & (history.realized > 0)
-    returns, realized, counts = history.returns[usable], history.realized[usable], np.cumsum(usable)
+    if getattr(model, "same_day", False):
+        raise ValueError(
+            "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
+        )
+    usable = usable_days(model, history)
+    closed_up, counts = history[usable], np.cumsum(usable)
 
     def window(count: int) -> History:
-        days = slice(max(0, count - schedule.window), count)
-        return History(returns[days], realized[days])
+        return closed_up[max(0, count - schedule.window) : count]
 
     held = None if state is None else State.decode(state, model.param_names)
     forecasts: dict[int, _Forecast] = {}
     # Trial parameters and degenerate data overflow. Every result is checked instead.
     with np.errstate(all="ignore"):
-        reason = _objection(model, window(len(returns)), len(returns), schedule)
+        reason = _objection(model, window(int(usable.sum())), int(usable.sum()), schedule)
         for day, count in enumerate(counts[first:].tolist(), first):
             days = window(count)
             outcome = _objection(model, days, count, schedule) or _forecast(model, days, held, schedule)

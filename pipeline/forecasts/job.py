@@ -1,5 +1,6 @@
 """One model's roll over one instrument: a pure function of values that can be pickled."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -7,12 +8,12 @@ from functools import cache
 from ...models.interfaces import History, Model
 from ...models.registry import build
 from ...models.rolling import Rolled, Schedule, roll
+from ..settings.model import Setup
 
 
 @dataclass(frozen=True)
 class Job:
-    model: str
-    ar: int
+    model: Setup
     history: History
     schedule: Schedule
     first: int
@@ -24,8 +25,8 @@ class Job:
 
 
 @cache
-def model_of(name: str, ar: int) -> Model:
-    return build(name, ar=ar)
+def model_of(setup: Setup) -> Model:
+    return build(setup.base, **json.loads(setup.options))
 
 
 def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
@@ -39,7 +40,7 @@ def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
         stopped = False
 
     try:
-        model = model_of(job.model, job.ar)
+        model = model_of(job.model)
         return roll(model, job.history, job.schedule, first=job.first, state=job.state, on_day=report)
     except Exception as error:
         if stopped:

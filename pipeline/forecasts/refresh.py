@@ -8,6 +8,7 @@ from itertools import groupby
 
 import polars as pl
 
+from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.tables import (
     BACKTESTS,
@@ -23,7 +24,7 @@ from ..warehouse.tables import (
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
 from .backtests import backtests
-from .job import metered, run_job
+from .job import metered, model_of, run_job
 from .replay import plan
 from .result import RefreshResult
 from .rows import Done, store
@@ -56,6 +57,7 @@ def refresh(
         ]
     tally = Tally(settings)
     if work:
+        _check_models(settings)
         removed = _frame([(backlog.symbol, model) for backlog in work for model in backlog.remove])
         for table in _TABLES:
             transaction.delete(table, removed)
@@ -65,6 +67,14 @@ def refresh(
         _backtest(transaction, settings.forecast, rolled, progress)
         _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - tally.failed_symbols)
     return tally.result([backlog.symbol for backlog in work if backlog.measured], warnings)
+
+
+def _check_models(settings: Settings) -> None:
+    for name in settings.forecast.models:
+        try:
+            model_of(settings.setup(name))
+        except (TypeError, ValueError) as error:
+            raise SettingsError(f'volhouse.toml: model "{name}": {str(error).rstrip(".")}.') from None
 
 
 def _roll(
@@ -82,10 +92,10 @@ def _roll(
     with Workers() as workers:
         run = partial(metered, workers.run if parallel else run_job)
         for batch in _batches(work):
-            replays, days = plan(transaction.staged, settings.forecast, batch)
+            replays, days = plan(transaction.staged, settings, batch)
             done: Done = []
             held = 0
-            jobs = [(replay.job, sizes[replay.symbol, replay.job.model]) for replay in replays]
+            jobs = [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in replays]
             results = spread(run, jobs, meter, at_once=None if parallel else 1)
             # After an error, the threads must hand their workers back before those are stopped.
             with closing(results):  # pyright: ignore[reportArgumentType]
@@ -94,7 +104,7 @@ def _roll(
                         tally.fail(replay, rolled)
                         continue
                     tally.add(replay, rolled)
-                    pairs.append((replay.symbol, replay.job.model))
+                    pairs.append((replay.symbol, replay.job.model.name))
                     done.append((replay, rolled))
                     held += len(rolled.as_of)
                     if held >= _HELD_FORECASTS:

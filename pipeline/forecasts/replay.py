@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...models.rolling import History, Rolled, Schedule
 from ...models.state import State
-from ..settings.schema import Forecast, Settings
+from ..settings.model import Inputs
+from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import DATE, FORECASTS, MODEL_STATUS, TEXT
 from .job import Job, model_of
@@ -17,6 +18,8 @@ from .stale import BEGINNING, Backlog
 from .stored import PAIR, finished_days, last_forecasts, rows_at
 
 SCOPE = {"symbol": TEXT, "model": TEXT, "since": DATE}
+
+Outcomes = dict[Inputs, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -61,53 +64,67 @@ class Replay:
             return "has no finished day"
         if self.last_forecast(rolled) == days.dates[-1].item():
             return None
-        if model_of(self.job.model, self.job.ar).uses_realized and not days.has_grid:
-            missing = f"has no {forecast.minutes}-minute realized variance"
-            if forecast.minutes not in settings.measures.minutes:
+        if model_of(self.job.model).uses_realized and not days.has_grid:
+            minutes = self.job.model.inputs.minutes
+            missing = f"has no {minutes}-minute realized variance"
+            if minutes not in settings.measures.minutes:
                 return f"{missing}: set [forecast] minutes to one of [measures] minutes"
             return f"{missing}: its bars are coarser, so raise [forecast] minutes"
         return rolled.reason or f"has not reached [forecast] start = {forecast.start}"
 
 
-def plan(snapshot: Snapshot, forecast: Forecast, batch: list[Backlog]) -> tuple[list[Replay], pl.DataFrame]:
+def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[list[Replay], Outcomes]:
     """The batch's replays, and the finished days that they draw on."""
-    frame = finished_days(snapshot, forecast, {each.symbol: min(each.replay.values()) for each in batch})
-    frames = frame.partition_by("symbol", as_dict=True)
-    days = {each.symbol: _days(frames.get((each.symbol,), frame.clear())) for each in batch}
+    forecast = settings.forecast
     scope = [(each.symbol, model, since) for each in batch for model, since in each.replay.items()]
+    setups = {model: settings.setup(model) for model in {model for _, model, _ in scope}}
+    changed = {each.symbol: min(each.replay.values()) for each in batch}
+    window = max(setup.window for setup in setups.values())
+    frames = {
+        inputs: finished_days(snapshot, inputs, window, changed)
+        for inputs in {setup.inputs for setup in setups.values()}
+    }
+    by_inputs = {}
+    for inputs, frame in frames.items():
+        parts = frame.partition_by("symbol", as_dict=True)
+        by_inputs[inputs] = {symbol: _days(parts.get((symbol,), frame.clear()), inputs) for symbol in changed}
+    days = {(symbol, model): by_inputs[setups[model].inputs][symbol] for symbol, model, _ in scope}
     kept = _last_kept(snapshot, scope, days)
 
-    schedule = Schedule(forecast.window, forecast.min_history, forecast.refit_every, forecast.levels)
     replays, lost = [], set()
     for symbol, model, since in scope:
-        own = days[symbol]
+        own, setup = days[symbol, model], setups[model]
+        schedule = Schedule(setup.window, setup.min_history, setup.refit_every, forecast.levels)
         last_kept, state = kept.get((symbol, model), (None, None))
-        if state is not None and not _is_readable(state, model_of(model, forecast.ar).param_names):
+        if state is not None and not _is_readable(state, model_of(setup).param_names):
             lost.add((symbol, model))
         first = own.before(since)
         if 0 < first == len(own.dates) and last_kept != own.dates[-1].item():
             first -= 1  # no day is new, but only trying the newest again tells why it has no forecast
         first = max(first, own.forecasting_before(forecast.start or BEGINNING))
-        job = Job(model, forecast.ar, own.history, schedule, first, state)
+        job = Job(setup, own.history, schedule, first, state)
         replays.append(Replay(symbol, own, job, since, own.pending(since), last_kept))
     if lost:
-        return plan(snapshot, forecast, [each.restarting(lost) for each in batch])
-    return replays, frame
+        return plan(snapshot, settings, [each.restarting(lost) for each in batch])
+    return replays, frames
 
 
-def _days(rows: pl.DataFrame) -> Days:
-    history = History(rows["ret"].to_numpy(writable=True), rows["realized"].to_numpy(writable=True))
+def _days(rows: pl.DataFrame, inputs: Inputs) -> Days:
+    returns, realized, *others = (
+        rows[name].to_numpy(writable=True) for name in ("ret", "realized", *inputs.regressors)
+    )
+    history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)))
     return Days(rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, rows["has_grid"].any())
 
 
 def _last_kept(
-    snapshot: Snapshot, scope: list[tuple[str, str, dt.date]], days: dict[str, Days]
+    snapshot: Snapshot, scope: list[tuple[str, str, dt.date]], days: dict[tuple[str, str], Days]
 ) -> dict[tuple[str, str], tuple[dt.date, bytes]]:
     """The day and state of each last forecast before the change. It is nearly always the day before's."""
     resumed = [
-        (symbol, model, since, days[symbol].dates[count - 1].item())
+        (symbol, model, since, days[symbol, model].dates[count - 1].item())
         for symbol, model, since in scope
-        if (count := days[symbol].before(since))
+        if (count := days[symbol, model].before(since))
     ]
     forecast_ever = snapshot.read(MODEL_STATUS).filter(pl.col("as_of").is_not_null())
     keys = pl.DataFrame(resumed, {**SCOPE, "as_of": DATE}, orient="row").join(forecast_ever, PAIR, how="semi")

@@ -20,7 +20,7 @@ from ..warehouse.tables import (
     Table,
 )
 from ..warehouse.transaction import Transaction
-from .replay import SCOPE, Replay
+from .replay import SCOPE, Outcomes, Replay
 from .stored import PAIR, rows_at
 
 SIDES = ("long", "short")
@@ -28,14 +28,18 @@ SIDES = ("long", "short")
 Done = list[tuple[Replay, Rolled]]
 
 
-def store(transaction: Transaction, settings: Settings, done: Done, days: pl.DataFrame) -> None:
-    """Replace what the replays cover. `days` are the finished days, which give the outcomes."""
-    if not done:
-        return
+def store(transaction: Transaction, settings: Settings, done: Done, outcomes: Outcomes) -> None:
+    """Replace what the replays cover."""
+    for inputs, days in outcomes.items():
+        if own := [(replay, rolled) for replay, rolled in done if replay.job.model.inputs == inputs]:
+            _store(transaction, settings, own, days)
+
+
+def _store(transaction: Transaction, settings: Settings, done: Done, days: pl.DataFrame) -> None:
     replays = [replay for replay, _ in done]
-    changed = pl.DataFrame([(r.symbol, r.job.model, r.since) for r in replays], SCOPE, orient="row")
+    changed = pl.DataFrame([(r.symbol, r.job.model.name, r.since) for r in replays], SCOPE, orient="row")
     pending = pl.DataFrame(
-        [(r.symbol, r.job.model, day) for r in replays for day in r.pending], SCOPE, orient="row"
+        [(r.symbol, r.job.model.name, day) for r in replays for day in r.pending], SCOPE, orient="row"
     )
     for table in (FORECASTS, MODEL_FITS, MODEL_PARAMS):
         transaction.delete(table, changed)
@@ -56,13 +60,11 @@ def store(transaction: Transaction, settings: Settings, done: Done, days: pl.Dat
         rows = pl.concat([kept.select(columns), new.select(columns)])
         return rows.join(outcomes, on=["symbol", "date"], how="left")
 
-    ret, var, realized = pl.col("ret"), pl.col("var"), pl.col("realized")
-    tails = _tails(done, forecasts, settings.forecast.levels)
+    ret, realized = pl.col("ret"), pl.col("realized")
+    var, es = (np.concatenate([getattr(rolled, name) for _, rolled in done]) for name in ("var", "es"))
+    tails = with_tails(forecasts.select(*PAIR, "date", "as_of"), var, es, settings.forecast.levels)
     transaction.insert(
-        VAR_FORECASTS,
-        with_outcomes(VAR_FORECASTS, tails, ["side", "level", "var", "es"]).with_columns(
-            breach=pl.when(pl.col("side") == "long").then(ret < var).otherwise(ret > var)
-        ),
+        VAR_FORECASTS, with_breach(with_outcomes(VAR_FORECASTS, tails, ["side", "level", "var", "es"]))
     )
     transaction.insert(
         STANDARDIZED_RETURNS,
@@ -84,10 +86,10 @@ def _statuses(done: Done, settings: Settings) -> pl.DataFrame:
     rows = [
         (
             r.symbol,
-            r.job.model,
+            r.job.model.name,
             r.last_forecast(rolled),
             r.reason(rolled, settings),
-            fingerprints[r.job.model],
+            fingerprints[r.job.model.name],
         )
         for r, rolled in done
     ]
@@ -101,7 +103,7 @@ def _forecasts(done: Done) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "symbol": pl.Series([replay.symbol for replay, _ in done]).gather(owner),
-            "model": pl.Series([replay.job.model for replay, _ in done]).gather(owner),
+            "model": pl.Series([replay.job.model.name for replay, _ in done]).gather(owner),
             "date": pl.Series(_joined(done, lambda r, rolled: r.days.next_dates[rolled.as_of]), dtype=DATE),
             "as_of": pl.Series(_joined(done, lambda r, rolled: r.days.dates[rolled.as_of]), dtype=DATE),
             "state": pl.Series([state for _, rolled in done for state in rolled.states], dtype=pl.Binary),
@@ -119,11 +121,19 @@ def _params(done: Done, forecasts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _tails(done: Done, forecasts: pl.DataFrame, levels: tuple[float, ...]) -> pl.DataFrame:
-    row, side, level = np.indices((forecasts.height, len(SIDES), len(levels))).reshape(3, -1)
-    return forecasts.select(*PAIR, "date", "as_of")[row].with_columns(
+def with_tails(
+    forecasts: pl.DataFrame, var: np.ndarray, es: np.ndarray, levels: tuple[float, ...]
+) -> pl.DataFrame:
+    """Repeat each forecast for every side and level. `var` and `es` are (forecast, side, level)."""
+    row, side, level = np.indices(var.shape).reshape(3, -1)
+    return forecasts[row].with_columns(
         side=pl.Series(SIDES).gather(side),
         level=pl.Series(levels).gather(level),
-        var=pl.Series(_joined(done, lambda _, rolled: rolled.var)),
-        es=pl.Series(_joined(done, lambda _, rolled: rolled.es)),
+        var=var.ravel(),
+        es=es.ravel(),
     )
+
+
+def with_breach(rows: pl.DataFrame) -> pl.DataFrame:
+    ret, var = pl.col("ret"), pl.col("var")
+    return rows.with_columns(breach=pl.when(pl.col("side") == "long").then(ret < var).otherwise(ret > var))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import polars as pl
 
-from ..settings.schema import Forecast
+from ..settings.model import Inputs
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import DAILY, FORECASTS, REALIZED_VARIANCE, Table
 
@@ -34,33 +34,35 @@ def scan_symbols(
     )
 
 
-def finished_days(snapshot: Snapshot, forecast: Forecast, changed: dict[str, dt.date]) -> pl.DataFrame:
+def finished_days(
+    snapshot: Snapshot, inputs: Inputs, window: int, changed: dict[str, dt.date]
+) -> pl.DataFrame:
     """Each symbol's finished days, from at least a window of usable days before its first changed day.
 
     The columns are symbol, date, next_date, ret, realized (null unless ok and positive) and has_grid.
     """
-    reach = round(forecast.window * _CALENDAR_DAYS_PER_USABLE_DAY)
+    reach = round(window * _CALENDAR_DAYS_PER_USABLE_DAY)
     since = dt.date.fromordinal(max(1, min(changed.values()).toordinal() - reach))
-    days = _days(snapshot, forecast, changed, since, dt.date.max)
+    days = _days(snapshot, inputs, changed, since, dt.date.max)
     if since > dt.date.min:
         ends = pl.DataFrame({"symbol": list(changed), "end": list(changed.values())})
         usable = days.join(ends, on="symbol").filter(
             pl.col("date") < pl.col("end"),
             pl.col("ret").is_finite() & pl.col("realized").is_finite(),
         )
-        full = usable.group_by("symbol").len().filter(pl.col("len") >= forecast.window)
+        full = usable.group_by("symbol").len().filter(pl.col("len") >= window)
         if short := set(changed) - set(full["symbol"]):
-            days = pl.concat([_days(snapshot, forecast, short, dt.date.min, since - dt.timedelta(1)), days])
+            days = pl.concat([_days(snapshot, inputs, short, dt.date.min, since - dt.timedelta(1)), days])
     return days.sort("symbol", "date")
 
 
 def _days(
-    snapshot: Snapshot, forecast: Forecast, symbols: Collection[str], since: dt.date, until: dt.date
+    snapshot: Snapshot, inputs: Inputs, symbols: Collection[str], since: dt.date, until: dt.date
 ) -> pl.DataFrame:
     variances = (
         scan_symbols(snapshot, REALIZED_VARIANCE, symbols, since, until)
-        .filter(pl.col("minutes") == forecast.minutes)
-        .select("symbol", "date", "rv", realized=_REALIZED_COLUMN[forecast.overnight])
+        .filter(pl.col("minutes") == inputs.minutes)
+        .select("symbol", "date", "rv", realized=_REALIZED_COLUMN[inputs.overnight])
     )
     return (
         scan_symbols(snapshot, DAILY, symbols, since, until)
@@ -70,7 +72,7 @@ def _days(
             "symbol",
             "date",
             "next_date",
-            "ret",
+            *dict.fromkeys(("ret", *inputs.regressors)),
             realized=pl.when(pl.col("status") == "ok", pl.col("realized") > _ROUNDING).then("realized"),
             has_grid=pl.col("rv").is_not_null(),
         )

@@ -27,7 +27,7 @@ class Tally:
     def fail(self, replay: Replay, cause: str) -> None:
         self.failed_symbols.add(replay.symbol)
         self._failed.append(
-            f"{replay.symbol}: {replay.job.model} failed ({cause}), so its forecasts are not up to date.\n"
+            f"{replay.symbol}: {replay.job.model.name} failed ({cause}), so its forecasts are out of date.\n"
             "To try again, run: volhouse refresh"
         )
 
@@ -40,15 +40,15 @@ class Tally:
         if wrong_side.any():
             date = replay.days.next_dates[rolled.as_of[wrong_side][-1]]
             remark = f"has a VaR that is no loss, last for {date}: the mean forecast outweighs the risk in"
-            self._notes[replay.symbol, remark].append(job.model)
+            self._notes[replay.symbol, remark].append(job.model.name)
         if reason := replay.reason(rolled, self._settings):
-            self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model)
-        elif model_of(job.model, job.ar).uses_realized:
+            self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model.name)
+        elif model_of(job.model).uses_realized:
             last = np.flatnonzero(np.isfinite(history.returns) & (history.realized > 0))[-1]
             if len(history.returns) - 1 - last > _DATED_AFTER:
                 date = replay.days.dates[last]
                 remark = f"has no usable realized variance after {date}. Later days are unknown to"
-                self._notes[replay.symbol, remark].append(job.model)
+                self._notes[replay.symbol, remark].append(job.model.name)
 
     def result(self, symbols: list[str], warnings: list[str]) -> RefreshResult:
         return RefreshResult(

@@ -1,17 +1,21 @@
 """The whole of `volhouse.toml`."""
 
 import datetime as dt
+import json
 import re
 from collections import Counter
+from dataclasses import astuple, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...models.registry import check_name
+from ...models.spec import REALIZED
 from .clean import Clean
 from .feed import Feed
 from .instrument import Instrument
+from .model import Inputs, ModelTable, Setup
 from .section import Section, fingerprint
 
 
@@ -32,11 +36,6 @@ def _no_number(day: Any) -> Any:
 
 def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(re.escape(text).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL)
-
-
-def _model_name(name: str) -> str:
-    check_name(name)
-    return name
 
 
 def _tail_probability(level: float) -> float:
@@ -64,7 +63,7 @@ class Measures(Section):
 
 
 class Forecast(Section):
-    models: Annotated[tuple[Annotated[str, AfterValidator(_model_name)], ...], AfterValidator(_distinct)] = (
+    models: Annotated[tuple[str, ...], AfterValidator(_distinct)] = (
         "arfimax-skst",
         "arfimax-normal",
         "aparch-skst",
@@ -103,6 +102,7 @@ class Settings(Section):
     clean: Clean = Clean()
     measures: Measures = Measures()
     forecast: Forecast = Forecast()
+    models: dict[str, ModelTable] = Field(default={}, alias="model")
     warehouse: Storage = Storage()
 
     @model_validator(mode="after")
@@ -118,6 +118,33 @@ class Settings(Section):
                 f"[forecast] minutes = {self.forecast.minutes} is not among [measures] minutes. Add it there"
             )
         return self
+
+    @model_validator(mode="after")
+    def _models_exist(self) -> Self:
+        for name in (*self.forecast.models, *self.models):
+            setup = self.setup(name)
+            if ":" not in setup.base or name not in self.models:
+                check_name(setup.base)
+            if setup.base == "arfima":
+                raise ValueError('"arfima" fits a column\'s level, and gives no VaR. Try "arfimax-skst"')
+            if setup.min_history > setup.window:
+                raise ValueError(f'model "{name}" has a min_history above its window. Lower min_history')
+            if name in self.models and self.models[name].minutes not in (None, *self.measures.minutes):
+                raise ValueError(f'the minutes of model "{name}" are not among [measures] minutes. Add them')
+        return self
+
+    def setup(self, name: str) -> Setup:
+        """The model's own table, over the values of `[forecast]`."""
+        table, usual = self.models.get(name, ModelTable()), self.forecast
+        base = table.base or name
+        shared = ("minutes", "overnight", "window", "min_history", "refit_every")
+        minutes, overnight, *schedule = (getattr(table, key) or getattr(usual, key) for key in shared)
+        options = table.chosen("base", "options", *shared) | table.options
+        if ":" not in base and base != "riskmetrics":
+            options = {"ar": usual.ar} | options
+        regressors = tuple(sorted({*(table.x or ()), *(table.mean_x or ())} - {REALIZED}))
+        text = json.dumps(options, sort_keys=True, default=str)
+        return Setup(name, base, text, Inputs(minutes, overnight, regressors), *schedule, table.code_hash())
 
     @cached_property
     def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
@@ -163,4 +190,6 @@ class Settings(Section):
 
     def model_fingerprint(self, model: str) -> str:
         """Changes with any setting that the model's forecasts depend on."""
-        return fingerprint(model, self.forecast.chosen("models"))
+        setup = self.setup(model)
+        setup = replace(setup, base=setup.base.rpartition(":")[2]) if setup.code else setup  # it may move
+        return fingerprint(astuple(setup), self.forecast.start, self.forecast.levels)

@@ -9,6 +9,7 @@ import pytest
 from volhouse.models import History, Schedule
 from volhouse.pipeline.forecasts.job import Job, run_job
 from volhouse.pipeline.forecasts.workers import Workers
+from volhouse.pipeline.settings.schema import Settings
 from volhouse.pipeline.work import CancelledError
 
 # It has no __main__ guard. Its job is never finished, because the first report of progress blocks.
@@ -18,17 +19,19 @@ import numpy as np
 from volhouse.models import History, Schedule
 from volhouse.pipeline.forecasts.job import Job
 from volhouse.pipeline.forecasts.workers import Workers
+from volhouse.pipeline.settings.schema import Settings
 
 print("started", flush=True)
 returns = np.random.default_rng(1).standard_normal(200_000)
-job = Job("aparch-skst", 3, History(returns, returns**2), Schedule(1000, 250, 1, (0.01,)), 0, None)
+model = Settings().setup("aparch-skst")
+job = Job(model, History(returns, returns**2), Schedule(1000, 250, 1, (0.01,)), 0, None)
 Workers().run(job, lambda: (print("working", flush=True), sys.stdin.read()))
 """
 
 
 def job_of(model, days):
     returns = np.random.default_rng(1).standard_normal(days)
-    return Job(model, 1, History(returns, returns**2), Schedule(60, 40, 1, (0.01,)), 0, None)
+    return Job(Settings().setup(model), History(returns, returns**2), Schedule(60, 40, 1, (0.01,)), 0, None)
 
 
 def workers_running():

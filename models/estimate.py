@@ -1,0 +1,199 @@
+"""One fit to one series, and all that can be asked of it."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from .checks import DataError, as_history, check_series, complete_span
+from .interfaces import Covariances, Filtered, Fit, Floats, FullModel, History, Model, Paths
+from .registry import build
+from .rolling import needed_columns, usable_days
+
+if TYPE_CHECKING:
+    from .diagnostics import Diagnostic
+
+FEWEST_DAYS = 30
+_DAYS_PER_PARAMETER = 5
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One element for each day ahead: that day's own mean and variance, not their sums."""
+
+    mean: Floats
+    variance: Floats
+
+
+def fit(
+    returns: ArrayLike,
+    model: str | Model = "garch-normal",
+    *,
+    realized: ArrayLike | None = None,
+    regressors: Any = None,
+    **options: Any,
+) -> "Estimate":
+    """Fit a model, given by name with the options of `build`, or as an object.
+
+    The series may be NumPy arrays, or of pandas or polars, oldest first. `regressors` is a mapping or a data
+    frame with the columns that the options `x` and `mean_x` name. Empty values at either end are cut off.
+    """
+    if options and not isinstance(model, str):
+        raise ValueError("options go with a model's name, not with a model that is built already")
+    built = build(model, **options) if isinstance(model, str) else model
+    if built.uses_realized and realized is None:
+        raise ValueError(f"{model} models realized variance, so it needs that column too")
+    history = as_history(returns, realized, regressors)
+    history = history[complete_span(needed_columns(built, history))]
+    if built.uses_realized and (history.realized < 0).any():
+        raise DataError(
+            "the realized variance is negative on some days. Give the variance, not its logarithm"
+        )
+    window = history[usable_days(built, history)]
+    least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * len(built.param_names))
+    check_series(window.returns, least, are_returns=not getattr(built, "fits_levels", False))
+    with np.errstate(all="ignore"):
+        result = built.fit(window)
+    name = model if isinstance(model, str) else type(model).__name__
+    estimate = Estimate(
+        name, cast(FullModel, built), window, result, frozenset(dict(options.get("fixed", ())))
+    )
+    if not estimate.converged:
+        warnings.warn(estimate.summary(), RuntimeWarning, stacklevel=2)
+    return estimate
+
+
+class Estimate:
+    """What `fit` found. Unless it `converged`, only that, `name` and `summary()` can be asked of it."""
+
+    def __init__(
+        self, name: str, model: FullModel, window: History, result: Fit, fixed: frozenset[str]
+    ) -> None:
+        self.name = name
+        self.converged = bool(result.converged and math.isfinite(result.loglik))
+        self._model, self._window, self._result, self._fixed = model, window, result, fixed
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self._named(self._fit.params)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """From the Hessian. NaN for a parameter that is fixed, on a bound, or not fitted by likelihood."""
+        return self._named(np.sqrt(np.diag(self._covariances.hessian)))
+
+    @property
+    def robust_stderr(self) -> dict[str, float]:
+        """Bollerslev and Wooldridge's, which hold under a wrong distribution."""
+        return self._named(np.sqrt(np.diag(self._covariances.robust)))
+
+    @property
+    def loglik(self) -> float:
+        """Of a two-step model, the first step's."""
+        return float(self._fit.loglik)
+
+    @property
+    def observations(self) -> int:
+        return len(self._window.returns)
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """Akaike's, Schwarz's and Hannan and Quinn's: −2 `loglik` plus a penalty for each parameter in it."""
+        names = getattr(self._model, "first", self._model).param_names
+        count, log_days = len(set(names) - self._fixed), math.log(self.observations)
+        penalties = {"aic": 2.0, "bic": log_days, "hq": 2 * math.log(log_days)}
+        return {name: penalty * count - 2 * self.loglik for name, penalty in penalties.items()}
+
+    @property
+    def persistence(self) -> float:
+        """How much of a shock to the variance is left a day later; NaN where the decay is hyperbolic."""
+        return float(self._model.persistence(self._fit.params))
+
+    @property
+    def residuals(self) -> Floats:
+        """Standardized. The first days have none where the mean has lags."""
+        return self._filtered.z
+
+    @property
+    def sigma(self) -> Floats:
+        """The standard deviation behind each residual."""
+        return self._filtered.sigma
+
+    def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Paths:
+        """The days after the series, as (path, day)."""
+        if days < 1 or paths < 1:
+            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
+        rng = np.random.default_rng(seed)
+        z = self._model.distribution.sample(paths * days, self._fit.shape, rng).reshape(paths, days)
+        return self._model.simulate(self._window, self._fit.params, z, rng)
+
+    def forecast(self, days: int = 1, *, paths: int = 20_000, seed: int = 0) -> Forecast:
+        """The first day is exact. Later variances are means over simulated paths."""
+        simulated = self.simulate(days, paths, seed=seed)
+        # The mean is linear in the errors, so it is the path on which they are all zero.
+        calm = np.zeros((paths if self._model.uses_realized else 1, days))
+        mean = self._model.simulate(self._window, self._fit.params, calm, np.random.default_rng(seed)).returns
+        forecast = Forecast(mean.mean(axis=0), simulated.variance.mean(axis=0))
+        forecast.mean[0], forecast.variance[0] = self._fit.mean, self._fit.variance
+        return forecast
+
+    def diagnostics(self) -> list["Diagnostic"]:
+        from .diagnostics import diagnose
+
+        model, result = self._model, self._fit
+        scores = getattr(model, "scores", lambda *_: None)(self._window, result.params)
+        lags = sum(name[:2] in ("ar", "ma") and name[2:].isdigit() for name in model.param_names)
+        return diagnose(self.residuals, model.distribution, result.shape, scores=scores, mean_lags=lags)
+
+    def summary(self) -> str:
+        if not self.converged:
+            cause = (
+                "over half of the values are zero"
+                if self._window.is_mostly_flat()
+                else "no maximum was found"
+            )
+            return f"{self.name} did not converge: {cause}. Check the series, or try a simpler model."
+        width = max(map(len, ["parameter", *self.params]))
+        lines = [
+            f"{self.name}, fitted to {self.observations:,} days",
+            "",
+            f"{'parameter':{width}}  {'estimate':>12}  {'stderr':>10}  {'robust':>10}  {'p (robust)':>10}",
+        ]
+        for (name, value), plain, robust in zip(
+            self.params.items(), self.stderr.values(), self.robust_stderr.values(), strict=True
+        ):
+            errors = f"{'fixed' if name in self._fixed else '-':>10}"
+            if robust > 0:
+                errors = f"{plain:10.4g}  {robust:10.4g}  {2 * ndtr(-abs(value / robust)):10.3f}"
+            lines.append(f"{name:{width}}  {value:12.6g}  {errors}")
+        criteria = "   ".join(f"{name.upper()} {value:.2f}" for name, value in self.criteria.items())
+        lines += ["", f"log-likelihood {self.loglik:.4f}   {criteria}"]
+        if math.isfinite(self.persistence):
+            lines.append(f"persistence {self.persistence:.4f}")
+        return "\n".join(lines)
+
+    @property
+    def _fit(self) -> Fit:
+        if not self.converged:
+            raise RuntimeError(self.summary())
+        return self._result
+
+    @cached_property
+    def _covariances(self) -> Covariances:
+        with np.errstate(all="ignore"):
+            return self._model.covariances(self._window, self._fit.params)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self._model.filtered(self._window, self._fit.params)
+
+    def _named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._model.param_names, values.tolist(), strict=True))
