@@ -63,7 +63,7 @@ def check_name(name: str) -> None:
         nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.4)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
         raise ValueError(
-            f'"{name}" is not a model.{hint} A name is family-distribution, or one of: {", ".join(_PRESETS)}. '
+            f'"{name}" is not a model.{hint} A name is family-distribution, or {" or ".join(_PRESETS)}. '
             f"The families are {', '.join(_FAMILIES)}; the distributions {', '.join(_DISTRIBUTIONS)}."
         )
 

@@ -108,6 +108,8 @@ def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
         cause = f"{error['msg']}, not {error['input']!r}"
     where = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
     line = _line_of(text, place[:-1] if error["type"] == "missing" else place)
+    if not place and (quoted := re.match(r'"[^"]+"', cause)) and quoted[0] in text:
+        line = text.count("\n", 0, text.index(quoted[0])) + 1
     end = "" if cause.endswith("?") else "."
     return f"{path}{f', line {line}' if line else ''}: {where + ': ' if where else ''}{cause}{end}"
 

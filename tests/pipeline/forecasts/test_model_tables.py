@@ -12,7 +12,7 @@ from support import simulated_days
 from volhouse.models import fit
 from volhouse.pipeline import SettingsError
 
-LAST = "start = 2023-03-14\nmin_history = 80\n"
+LAST = "start = 2023-03-13\nmin_history = 80\n"
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def test_a_variant_takes_its_own_grid_and_regressor(loaded):
     loaded.configure(forecast=LAST + 'models = ["mine", "riskmetrics"]', more=table)
     assert loaded.project.refresh().failed == []
     days = loaded.project.sql(
-        "FROM daily JOIN realized_variance USING (symbol, date) WHERE minutes = 15 AND rv_scaled > 0 ORDER BY date"
+        "FROM daily JOIN realized_variance USING (symbol, date) WHERE minutes = 15 ORDER BY date"
     )
     (variance,) = loaded.column("SELECT variance FROM forecasts WHERE model = 'mine'")
     for frame in (days, pd.DataFrame(days.to_dict(as_series=False))):
