@@ -11,6 +11,8 @@ from statsmodels.tsa.stattools import acf, q_stat
 
 from .result import Diagnostic, Estimate, against_zero, can_judge, require_at_least, series
 
+_BDS_DAYS = 200  # on fewer, the statistic is far from normal
+
 
 def ljung_box(values: ArrayLike, lags: int = 20, *, fitted: int = 0, of: str = "") -> Diagnostic:
     """No autocorrelation up to `lags` (Ljung and Box, 1978).
@@ -64,6 +66,8 @@ def bicorrelation(values: ArrayLike, i: int = 1, j: int = 2) -> Estimate:
         return Estimate(name)
     x = (x - x.mean()) / x.std()
     past = x[first - i : -i] * x[first - j : -j]
+    if not can_judge(past, 2):
+        return Estimate(name)
     # Centring x takes the mean of `past` out of the estimate's variance, which matters when i = j.
     spread = math.sqrt(np.mean((x[first:] * (past - past.mean())) ** 2) / len(past))
     return against_zero(name, float(np.mean(x[first:] * past)), spread)
@@ -79,7 +83,7 @@ def bds(values: ArrayLike, dimension: int = 2, distance: float = 1.5) -> Diagnos
     if not distance > 0:
         raise ValueError(f"distance must be positive, not {distance}")
     x, m, name = series(values), dimension, f"BDS({dimension})"
-    if not can_judge(x, m + 10):
+    if not can_judge(x, max(_BDS_DAYS, m + 10)):
         return Diagnostic(name)
     n, radius = len(x), distance * x.std(ddof=1)
     neighbours, late_pairs, histories = np.zeros(n), 0, 0

@@ -35,13 +35,18 @@ def gph(values: ArrayLike, power: float = 0.5, *, of: str = "") -> Estimate:
 def adf(values: ArrayLike, lags: int | None = None) -> Diagnostic:
     """A unit root, against stationarity around a constant (Dickey and Fuller, 1979).
 
-    Without `lags`, AIC chooses them. Here a small p-value is the good news.
+    Without `lags`, AIC chooses up to Schwert's 12 (days/100)^¼. Here a small p-value is the good news.
     """
     require_at_least(0, lags=lags or 0)
     x = series(values)
     if not (can_judge(x, 20 + 2 * (lags or 0)) and can_judge(np.diff(x), 2)):
         return Diagnostic("ADF")
     x = (x - x.mean()) / x.std()
-    order: dict[str, Any] = {"autolag": "AIC"} if lags is None else {"maxlag": lags, "autolag": None}
+    most = lags if lags is not None else min(math.ceil(12 * (len(x) / 100) ** 0.25), len(x) // 3 - 2)
+    changes = np.lib.stride_tricks.sliding_window_view(np.diff(x), most + 1)
+    design = np.column_stack([np.ones(len(changes)), x[most:-1], changes])
+    if np.linalg.matrix_rank(design) < design.shape[1]:  # collinear lags, or a fit without error
+        return Diagnostic("ADF")
+    order: dict[str, Any] = {"maxlag": most, "autolag": "AIC" if lags is None else None}
     result: Any = adfuller(x, result_object=True, **order)
     return Diagnostic("ADF", float(result.statistic), float(result.pvalue))

@@ -121,3 +121,14 @@ def test_a_series_that_cannot_be_judged_gives_nan(z):
 def test_errors_passed_for_probabilities_are_refused():
     with pytest.raises(ValueError, match="from 0 to 1"):
         d.pearson(X)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("z", [np.tile([1.0, -1.0], 150), np.r_[np.zeros(299), 1.0]])
+def test_a_degenerate_regression_gives_nan(z):
+    assert np.isnan([pair(test(z)) for test in (d.adf, d.arch_lm, d.bicorrelation)]).all()
+
+
+def test_adf_chooses_lags_as_arch_does():
+    x = signal.lfilter([1], [1, -0.5, -0.3], X)
+    assert d.adf(x).statistic == pytest.approx(ADF(x, method="aic").stat)
