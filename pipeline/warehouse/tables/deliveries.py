@@ -1,0 +1,51 @@
+"""The delivered files, and where their ticks are."""
+
+import polars as pl
+
+from .table import DATE, FLAG, INT, LONG, TEXT, TIME, Table
+
+FILES = Table(
+    "files",
+    ("feed", "path", "delivery"),
+    None,
+    {
+        "delivery": LONG,
+        "feed": TEXT,
+        "path": TEXT,
+        "content_hash": TEXT,
+        "status": TEXT,
+        "rows": LONG,
+        "rows_dropped": LONG,
+        "rows_outside_hours": LONG,
+        "error": TEXT,
+        "ingested_at": TIME,
+        "current": FLAG,
+        "fingerprint": TEXT,  # of the feed's settings; null once none of its ticks is kept
+        "captures": TEXT,  # what the path's pattern made of its name
+        "skipped": pl.List(TEXT),  # symbols that had no instrument
+        "routing": TEXT,  # a fingerprint of the instrument tables that sorted its symbols
+    },
+)
+
+#: Where the ticks are: a run of rows of one symbol and UTC day in a file under `ticks/`, in time order.
+#: Only rows from `first` to `last` count, which is how a correction replaces part of a run.
+SEGMENTS = Table(
+    "segments",
+    ("symbol", "date", "chunk", "offset", "first"),
+    "date",
+    {
+        "symbol": TEXT,
+        "date": DATE,
+        "delivery": LONG,
+        "kind": TEXT,
+        "bar": LONG,
+        "contract": TEXT,
+        "delivered_as": TEXT,  # the file's own symbol, where it is stored under its future's
+        "chunk": TEXT,
+        "sequence": INT,  # the chunk's place within its delivery
+        "offset": LONG,
+        "rows": LONG,
+        "first": LONG,
+        "last": LONG,
+    },
+)

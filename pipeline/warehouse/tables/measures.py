@@ -1,0 +1,132 @@
+"""What an ingest computes."""
+
+import polars as pl
+
+from .table import DATE, FLAG, INT, LONG, REAL, TEXT, TIME, Table
+
+INSTRUMENTS = Table(
+    "instruments",
+    ("symbol",),
+    None,
+    {
+        "symbol": TEXT,
+        "first_date": DATE,
+        "last_date": DATE,
+        "minutes": INT,
+        "overnight": TEXT,
+        "fingerprint": TEXT,  # of the settings behind its measures; null without an instrument table
+        "recheck_at": TIME,  # when the newest day stops being open
+        "next_close": TIME,  # of the trading day after its last
+        "stale_hours": REAL,
+        "has_ticks": FLAG,
+        "stale_from": DATE,  # the first day that changed since the last refresh
+    },
+)
+
+DAILY = Table(
+    "daily",
+    ("symbol", "date"),
+    "date",
+    {
+        "symbol": TEXT,
+        "date": DATE,
+        "open": REAL,
+        "close": REAL,
+        "ret": REAL,
+        "ret_overnight": REAL,
+        "ret_intraday": REAL,
+        "overnight_scale": REAL,
+        "ticks": LONG,
+        "coverage": REAL,
+        "status": TEXT,
+        "source": TEXT,
+        "first_time": TIME,
+        "last_time": TIME,
+        "contract": TEXT,
+        "contracts": pl.List(TEXT),  # all that traded, with their closes
+        "closes": pl.List(REAL),
+        "whole": FLAG,  # it is ok once it is over
+        "has_close": FLAG,
+        "given_close": REAL,  # by a daily feed, on a day that has intraday prices
+        "given_rv": REAL,  # by a daily feed
+        "jump": REAL,  # the ratio of prices at a scale break within the day
+        "gap": REAL,  # the last close over the open, where that is far from 1
+        "broken_gap": FLAG,
+        "beyond_calendar": FLAG,
+        "spacing": REAL,  # seconds of trading per price
+        "signature": pl.List(REAL),  # rv at each of the signature's intervals; null where unresolved
+        "next_date": DATE,  # the day that this one's forecasts are for
+        "missing_before": INT,  # trading days without data since the row before
+        # The running sums behind overnight_scale, so that a new day needs only the row before it.
+        "scale_days": INT,
+        "sum_intraday": REAL,
+        "sum_overnight": REAL,
+    },
+    rows_per_file=250_000,
+)
+
+REALIZED_VARIANCE = Table(
+    "realized_variance",
+    ("symbol", "date", "minutes"),
+    "date",
+    {
+        "symbol": TEXT,
+        "date": DATE,
+        "minutes": INT,
+        "rv": REAL,
+        "rv_overnight": REAL,
+        "rv_scaled": REAL,
+        "returns": INT,
+        "first_return": REAL,
+    },
+)
+
+GRID_PRICES = Table(
+    "grid_prices",
+    ("symbol", "date", "minutes"),
+    "date",
+    {"symbol": TEXT, "date": DATE, "minutes": INT, "time": pl.List(TIME), "price": pl.List(REAL)},
+    rows_per_file=40_000,
+)
+
+DAILY_FILES = Table(
+    "daily_files",
+    ("symbol", "date", "delivery"),
+    "date",
+    {
+        "symbol": TEXT,
+        "date": DATE,
+        "delivery": LONG,
+        "feed": TEXT,
+        "path": TEXT,
+        "content_hash": TEXT,
+        "rows": LONG,
+        "rows_used": LONG,
+        "rows_outside_hours": LONG,
+        "rows_on_closed_days": LONG,  # of those outside the hours
+        "shift_hint": TEXT,  # where the day's rows seem to be in another time zone
+    },
+)
+
+CORPORATE_ACTIONS = Table(
+    "corporate_actions",
+    ("symbol", "date"),
+    None,
+    {"symbol": TEXT, "date": DATE, "split": REAL, "dividend": REAL},
+)
+
+#: Rows dropped while reading have no date; rows dropped by cleaning have one.
+REJECTED_TICKS = Table(
+    "rejected_ticks",
+    ("symbol", "date", "delivery", "reason"),
+    "date",
+    {
+        "delivery": LONG,
+        "path": TEXT,
+        "symbol": TEXT,
+        "date": DATE,
+        "reason": TEXT,
+        "count": LONG,
+        "examples": pl.List(TEXT),
+    },
+)
