@@ -52,18 +52,23 @@ def fit_arfima(
     return ArfimaFit(point.d, float(point.x[1]), point.beta, point.sigma2, point.loglik, converged)
 
 
-def predict_arfima(errors: Floats, d: float, theta: float, sigma2: float) -> tuple[Floats, float]:
-    """The best linear prediction of each error yₜ − xₜβ and of the next, and the errors' log-likelihood."""
-    n = len(errors)
-    padded = np.append(errors, 0.0)
-    noise = _Noise(d, n + 2)
-    start, white = noise.whiten(_undo_moving_average(padded[None], theta))
+def innovations(rows: Floats, d: float, theta: float) -> tuple[Floats, Floats]:
+    """Each row less its best linear prediction, and each day's variance of that over σ²."""
+    noise = _Noise(d, rows.shape[1] + 1)
+    whitened = noise.whiten(_undo_moving_average(rows, theta))
+    start, white = whitened[0], whitened[1:]
     seen = np.cumsum(start * start)
-    inflation = seen[1:] / seen[:-1]
-    surprise = white[1:] - start[1:] * np.cumsum(start * white)[:-1] / seen[:-1]
+    surprise = white[:, 1:] - start[1:] * np.cumsum(start * white, axis=1)[:, :-1] / seen[:-1]
     spread = noise.spread[1:]
-    terms = np.log(2 * np.pi * sigma2 * inflation * spread**2) + surprise**2 / (inflation * sigma2)
-    return padded - surprise * spread, -0.5 * float(terms[:n].sum())
+    return surprise * spread, seen[1:] / seen[:-1] * spread**2
+
+
+def least_squares(regressors: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """β and the residuals. `regressors` is (regressor, day); one that adds nothing gets β = 0."""
+    rows = np.ascontiguousarray(np.vstack((regressors, y)))
+    weights, pair, white_pair = np.empty(len(rows)), np.empty((2, len(y))), np.empty((2, len(y)))
+    _least_squares(rows, rows.copy(), weights, pair, white_pair)
+    return 0.0 - weights[:-1], white_pair[0]
 
 
 @dataclass(slots=True)

@@ -1,44 +1,67 @@
-"""Giot and Laurent's ARFIMAX(0,d,1) for realized variance.
+"""ARFIMAX(p,d,q) for realized variance: Giot and Laurent's (0,d,1), Angelidis and Degiannakis's (1,d,1).
 
-(1 − L)^d (ln RVₜ − μ − μ₁rₜ₋₁ − μ₂ min(rₜ₋₁, 0)) = (1 + θL) εₜ
+φ(L) (1 − L)^d (ln RVₜ − μ − μ₁rₜ₋₁ − μ₂ min(rₜ₋₁, 0) − xₜ₋₁β) = θ(L) εₜ
 """
+
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from .arfima import fit_arfima, predict_arfima
-from .interfaces import Distribution, Floats, History
+from .arfima_regression import ArfimaRegression
+from .interfaces import Covariances, Distribution, Floats, History
 from .spec import Spec
 from .two_step import RealizedFit, TwoStep
 
 
 def arfimax(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(Arfimax(), distribution, spec.ar)
+    return TwoStep(partial(Arfimax, spec, exact=True), distribution, spec)
+
+
+def arfimax_css(distribution: Distribution, spec: Spec) -> TwoStep:
+    return TwoStep(partial(Arfimax, spec, exact=False), distribution, spec)
 
 
 class Arfimax:
-    param_names: tuple[str, ...] = ("mu", "lag_return", "lag_negative_return", "d", "ma1", "sigma2")
+    def __init__(self, spec: Spec, fixed: Mapping[str, float], *, exact: bool) -> None:
+        names = ("mu", "lag_return", "lag_negative_return", *(f"x_{name}" for name in spec.x))
+        p, q = spec.p or 0, 1 if spec.q is None else spec.q
+        self._x, self._errors = spec.x, ArfimaRegression(names, "rv_ar", p, q, fixed, exact=exact)
+        self.param_names = self._errors.names
 
     def fit(self, window: History, start: Floats | None, *, restart: bool) -> RealizedFit:
-        y, regressors = _design(window)
-        warm = None if start is None else (start[3], start[4])
-        fit = fit_arfima(y, regressors[:, :-1], warm, restart=restart)
-        return _forecast(y, regressors, np.array([*fit.beta, fit.d, fit.theta, fit.sigma2]), fit.converged)
+        y, design = np.log(window.realized), self._design(window)
+        return self._forecast(y, design, *self._errors.fit(y, design, start, restart=restart))
 
     def filter(self, window: History, params: Floats) -> RealizedFit:
-        return _forecast(*_design(window), params, True)
+        return self._forecast(np.log(window.realized), self._design(window), params, True)
 
+    def covariances(self, window: History, params: Floats) -> Covariances:
+        return self._errors.covariances(np.log(window.realized), self._design(window), params)
 
-def _design(window: History) -> tuple[Floats, Floats]:
-    """ln RV, and the regressors of each day and the next. The return before the window counts as zero."""
-    regressors = np.zeros((3, len(window.returns) + 1))
-    regressors[0] = 1.0
-    regressors[1, 1:] = window.returns
-    regressors[2, 1:] = np.minimum(window.returns, 0.0)
-    return np.log(window.realized), regressors
+    def persistence(self, params: Floats) -> float:
+        return np.nan
 
+    def simulate(self, window: History, params: Floats, standardized: Floats, shocks: Floats) -> Floats:
+        days, ahead = len(window.returns), shocks.shape[1]
+        level = self._errors.level(self._design(window, ahead), params)
+        means, _ = self._errors.continue_errors(np.log(window.realized) - level[:days], params, shocks)
+        variances = np.exp(level[days:] + means + params[-1] / 2)
+        for day in range(1, ahead):
+            returns = standardized[:, day - 1] * np.sqrt(variances[:, day - 1])
+            variances[:, day] *= np.exp(params[1] * returns + params[2] * np.minimum(returns, 0.0))
+        return variances
 
-def _forecast(y: Floats, regressors: Floats, params: Floats, converged: bool) -> RealizedFit:
-    d, theta, sigma2 = params[3:].tolist()
-    level = (params[:3, None] * regressors).sum(axis=0)
-    errors, loglik = predict_arfima(y - level[:-1], d, theta, sigma2)
-    return RealizedFit(params, loglik, converged, np.exp(level + errors + sigma2 / 2))
+    def _design(self, window: History, ahead: int = 1) -> Floats:
+        """The regressors of each day and `ahead` more. A return outside the window counts as zero."""
+        days = len(window.returns)
+        design = np.zeros((3 + len(self._x), days + ahead))
+        design[0] = 1.0
+        design[1, 1 : days + 1] = window.returns
+        design[2] = np.minimum(design[1], 0.0)
+        design[3:] = window.design(self._x, ahead)
+        return design
+
+    def _forecast(self, y: Floats, design: Floats, params: Floats, converged: bool) -> RealizedFit:
+        means, _, loglik = self._errors.predict(y, design, params)
+        return RealizedFit(params, loglik, converged, np.exp(means + params[-1] / 2))

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, special
 
 from volhouse.models import History, build
-from volhouse.models.arfima import fit_arfima, predict_arfima, profile
+from volhouse.models.arfima import fit_arfima, profile
+from volhouse.models.arfima_regression import ArfimaRegression
 
 RNG = np.random.default_rng(3)
 X = np.vstack((np.ones(120), RNG.standard_normal(120)))
@@ -47,7 +48,8 @@ def test_predictions_equal_those_of_a_dense_cholesky_factor(d, theta):
     errors = Y - 2 - 0.5 * X[1]
     factor = linalg.cholesky(covariance(d, theta, 121), lower=True)
     shocks = linalg.solve_triangular(factor[:-1, :-1], errors, lower=True)
-    predictions, loglik = predict_arfima(errors, d, theta, 1.3)
+    model = ArfimaRegression((), "ar", 0, 1, {})
+    predictions, _, loglik = model.predict(errors, np.empty((0, 121)), np.array([d, theta, 1.3]))
     assert_allclose(predictions, np.tril(factor, -1)[:, :-1] @ shocks, atol=1e-7)
     terms = np.log(2 * np.pi * 1.3 * np.diag(factor)[:-1] ** 2) + shocks**2 / 1.3
     assert loglik == pytest.approx(-terms.sum() / 2, rel=1e-9)
