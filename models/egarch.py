@@ -1,6 +1,8 @@
 """The exponential GARCH(p,q) of Nelson (1991).
 
 ln σₜ² = ω + Σ (αᵢ (|zₜ₋ᵢ| − √(2/π)) + γᵢ zₜ₋ᵢ) + Σ βⱼ ln σₜ₋ⱼ² + Σ bₖ xₖₜ
+
+Realized variance enters as its logarithm. In levels, one wild day would be raised to an exponent.
 """
 
 import math
@@ -11,7 +13,7 @@ from .aparch import first_lag, lag_names, orders
 from .interfaces import Distribution, Floats, Variance
 from .kernel import kernel
 from .return_model import ReturnModel, compose
-from .spec import Spec
+from .spec import REALIZED, Spec
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| for the normal; under other errors ω absorbs the difference
 
@@ -21,25 +23,35 @@ def egarch(distribution: Distribution, spec: Spec) -> ReturnModel:
 
 
 class Egarch(Variance):
+    """Searched over the running sums α₁, α₁ + α₂…, of which none is negative.
+
+    Otherwise a small σ makes a large z, which makes σ smaller still, and the filter can collapse.
+    """
+
     def __init__(self, p: int, q: int, x: tuple[str, ...] = ()) -> None:
         self._p, self._q, self._betas = p, q, slice(1 + 2 * p, 1 + 2 * p + q)
+        self._logged = [row for row, name in enumerate(x) if name == REALIZED]
         lags = (*lag_names("alpha", p), *lag_names("gamma", p), *lag_names("beta", q))
         self.names = ("omega", *lags, *(f"x_{name}" for name in x))
         free, news = (-math.inf, math.inf), (-5.0, 5.0)
         betas = [(-0.9999 * math.comb(q, lag), 0.9999 * math.comb(q, lag)) for lag in range(1, q + 1)]
-        # With α < 0, a small σ makes a large z, which makes σ smaller still: the filter can collapse.
-        alphas = [news] * p if p > 1 else [(0.0, 5.0)]
-        self.bounds = (free, *alphas, *[news] * p, *betas, *[free] * len(x))
+        self.bounds = (free, *[(0.0, 5.0)] * p, *[news] * p, *betas, *[free] * len(x))
         self.starts = tuple(
-            (0.0, *first_lag(alpha, p), *first_lag(gamma, p), *first_lag(beta, q), *[0.0] * len(x))
+            (0.0, *[alpha] * p, *first_lag(gamma, p), *first_lag(beta, q), *[0.0] * len(x))
             for alpha, gamma, beta in ((0.12, -0.05, 0.96), (0.25, 0.0, 0.6))
         )
 
     def to_search(self, params: Floats, scale: float) -> Floats:
-        return self.from_search(params, 1 / scale)
+        x = params.astype(np.float64)
+        x[0] -= 2 * np.log(scale) * (1 - x[self._betas].sum())
+        x[1 : self._p + 1] = np.cumsum(x[1 : self._p + 1])
+        return x
 
     def from_search(self, x: Floats, scale: float) -> Floats:
-        return np.concatenate((x[:1] + 2 * np.log(scale) * (1 - x[self._betas].sum()), x[1:]))
+        params = x.copy()
+        params[0] += 2 * np.log(scale) * (1 - x[self._betas].sum())
+        params[2 : self._p + 1] -= x[1 : self._p]
+        return params
 
     def has_kinks(self, x: Floats) -> bool:
         return True
@@ -49,12 +61,15 @@ class Egarch(Variance):
     ) -> tuple[Floats, Floats]:
         days, lags = len(residuals) + 1, max(self._p, self._q)
         work, d = np.zeros((3, lags + days)), np.zeros((lags + days, len(d_residuals) + len(x)))
-        _recurse(x, self._p, self._q, residuals, d_residuals, regressors, work, d)
+        k, params = len(d_residuals), self.from_search(x, 1.0)
+        _recurse(params, self._p, self._q, residuals, d_residuals, self._terms(regressors), work, d)
+        d[:, k + 1 : k + self._p] -= d[:, k + 2 : k + self._p + 1]
         return 0.5 * work[0, lags:], np.multiply(0.5, d[lags:].T, order="C")
 
     def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
         p, q, n, (paths, days) = self._p, self._q, len(residuals), z.shape
         log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors[:, : n + 1].copy())[0][:-1]
+        x, regressors = self.from_search(x, 1.0), self._terms(regressors)
         errors = np.hstack((np.tile(residuals[-p:] / np.exp(log_sigma[-p:]), (paths, 1)), z))
         logs = np.empty((paths, q + days))
         logs[:, :q] = 2 * log_sigma[n - q :]
@@ -69,6 +84,16 @@ class Egarch(Variance):
 
     def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:
         return float(params[self._betas].sum())
+
+    def _terms(self, regressors: Floats) -> Floats:
+        terms = regressors.copy()
+        for row in self._logged:
+            if (terms[row] <= 0).any():
+                raise ValueError(
+                    "EGARCH takes the logarithm of rv. Leave out the days on which it is not positive"
+                )
+            terms[row] = np.log(terms[row])
+        return terms
 
 
 @kernel

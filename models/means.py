@@ -99,7 +99,7 @@ class Arfima(LinearMean):
         rows[-1] += (x[:levels, None] * rows[:levels]).sum(axis=0)
         if spec.fractional:
             lags = np.arange(1.0, days)
-            weights = np.cumprod(np.concatenate(([1.0], (lags - 1 - x[-1]) / lags)))
+            weights = np.cumprod(np.concatenate(([1.0], (lags - 1 - x[-1]) / lags)), dtype=np.float64)
             rows[:levels], rows[-1] = _convolve(rows[:levels], weights), _convolve(rows[-1], weights)
             rows[-2] = _convolve(rows[-1], np.concatenate(([0.0], -1 / lags)))  # ln(1 − L)
 

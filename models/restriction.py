@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .interfaces import Floats, Part
 
-_SLACK = 2e-8  # admits ω = 0, which a search stops just short of
+_NEARLY_ZERO = 1e-8  # a search stops this short of ω = 0, which may still be fixed
+_ROUNDING = 1e-12
 _STEP = 1e-6
 _DRAWS = 200
 
@@ -26,7 +26,7 @@ class Restriction:
         self._values = np.array(list(fixed.values()), dtype=np.float64)
         self._low, self._high = np.array(part.bounds).T
         self.lower, self.upper = self._low.copy(), self._high.copy()
-        self._reference = self._inside(np.array(part.starts[0]), 0.01 + 0.001 * np.arange(len(part.names)))
+        self._reference = self._inside(np.array(part.starts[0]), np.linspace(0.01, 0.02, len(part.names)))
         with np.errstate(all="ignore"):
             mixed = [i for i, value in zip(self._held, self._values, strict=True) if not self._pin(i, value)]
             self._reference = np.clip(self._reference, self.lower, self.upper)
@@ -57,7 +57,8 @@ class Restriction:
         return self._part.to_search(params, self._scale)
 
     def allows(self, x: Floats) -> bool:
-        return bool(((x >= self._low - _SLACK) & (x <= self._high + _SLACK)).all())
+        low = np.where(abs(self._low) <= _NEARLY_ZERO, 0.0, self._low - _ROUNDING * abs(self._low))
+        return bool(((x >= low) & (x <= self._high + _ROUNDING * abs(self._high))).all())
 
     def reported(self, x: Floats) -> Floats:
         """The parameters at `x`, with the fixed ones free of rounding."""
@@ -97,6 +98,8 @@ class Restriction:
             ends = self._low[j], self._high[j]
             if not (self._param(ends[0], j, i) - value) * (self._param(ends[1], j, i) - value) <= 0:
                 return False
+            from scipy.optimize import brentq  # slow to import, and seldom needed
+
             pinned = np.array(brentq(lambda at: self._param(at, j, i) - value, *ends, xtol=1e-14))
         self.lower[j] = self.upper[j] = pinned
         return True

@@ -72,7 +72,7 @@ class ReturnModel(Part):
         self.mean, self.variance, self.distribution = mean, variance, distribution
         self._spec = spec = spec or Spec()
         self.regressors = tuple(dict.fromkeys((*spec.mean_x, *spec.x)))
-        self.uses_realized = REALIZED in self.regressors
+        self.uses_realized, self.same_day = REALIZED in self.regressors, spec.same_day
         self._parts = (mean, variance, distribution)
         self.param_names = self.names = mean.names + variance.names + distribution.names
         if len(set(self.names)) < len(self.names):
@@ -87,6 +87,7 @@ class ReturnModel(Part):
         if self._fixed:
             self._check_fixed()
 
+    @np.errstate(all="ignore")  # trial parameters overflow, and the search rejects them
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
         if not self.param_names:
             return self.filter(window, np.empty(0))

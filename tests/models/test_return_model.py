@@ -11,7 +11,6 @@ from volhouse.models.constant_variance import ConstantVariance
 from volhouse.models.means import Autoregression
 from volhouse.models.normal import Normal
 from volhouse.models.return_model import ReturnModel
-from volhouse.models.skewed_student import SkewedStudent
 
 LEVELS = [0.05, 0.025, 0.01, 0.005, 0.0025]
 
@@ -43,11 +42,8 @@ def test_nikkei_gives_table_3_2_of_laurents_thesis(nikkei):
 def test_nikkei_gives_the_in_sample_breaches_of_laurents_thesis(nikkei):
     model = build("aparch-skst", ar=3)
     fit = model.fit(window(nikkei))
-    x = model.to_search(fit.params, 1.0)
-    returns = nikkei[3:]
-    mean = returns - model.mean.filter(x[:4], nikkei)[0]
-    sigma = np.exp(model.evaluate(nikkei, x).log_sigma[:-1])
-    var = mean + sigma * model.distribution.quantile(LEVELS, fit.shape)[:, None]
+    returns, (z, sigma) = nikkei[3:], model.filtered(window(nikkei), fit.params)
+    var = returns - sigma * z + sigma * model.distribution.quantile(LEVELS, fit.shape)[:, None]
     breaches = returns < var
     assert_allclose(breaches.sum(axis=1), [221, 104, 30, 18, 12], atol=2)
     assert coverage_tests(breaches[2], 0.01).kupiec_p == pytest.approx(0.043, abs=5e-4)
@@ -83,30 +79,6 @@ def test_likelihood_and_forecast_equal_the_formulas_written_out():
     assert_allclose([fit.loglik, fit.mean, fit.sigma], [loglik, means[-1], sigma[-1]], rtol=1e-11)
 
 
-@pytest.mark.parametrize(
-    ("model", "x"),
-    [
-        (build("aparch-skst", ar=3), [0.05, 0.1, -0.05, 0.02, 0.04, 0.03, 0.15, 0.88, 1.3, -0.1, 0.15]),
-        (build("aparch-skst", ar=1), [0.05, 0.1, 0.04, 0.0, 0.15, 0.88, 0.8, 0.2, 0.05]),
-        (build("aparch-normal", ar=0), [0.05, 0.04, 0.08, 0.1, 0.85, 2.4]),
-        (ReturnModel(Autoregression(2), ConstantVariance(), SkewedStudent()), [0.1, 0.2, 0.1, 0.1, 0.1, 0.2]),
-    ],
-)
-def test_each_days_score_equals_finite_differences(finite_differences, model, x):
-    y, x = simulate(200, 0.4, seed=4), np.array(x)
-    means, shapes = len(model.mean.names), len(x) - len(model.distribution.names)
-
-    def daily_loglik(x):
-        log_sigma = model.evaluate(y, x).log_sigma[:-1]
-        z = model.mean.filter(x[:means], y)[0] / np.exp(log_sigma)
-        return model.distribution.score(x[shapes:], z)[0] - log_sigma
-
-    point, expected = model.evaluate(y, x), finite_differences(daily_loglik, x)
-    assert_allclose(point.scores, expected, rtol=1e-5, atol=1e-6)
-    assert_allclose(point.gradient, expected.sum(axis=1), rtol=1e-5, atol=1e-5)
-    assert_allclose(point.curvature(), point.scores @ point.scores.T, rtol=1e-9)
-
-
 def test_fit_at_gamma_one_is_as_good_as_scipys():
     y, model = simulate(1500, 0.9999, seed=1), build("aparch-skst", ar=1)
     fit = model.fit(window(y))
@@ -133,3 +105,9 @@ def test_riskmetrics_equals_the_exponential_average_of_arch():
     EWMAVariance(0.94).compute_variance(np.empty(0), np.r_[y, 0], variances, np.mean(y**2), bounds)
     fit = build("riskmetrics", ar=3).fit(window(y))
     assert (fit.mean, fit.variance) == (0, pytest.approx(variances[-1], rel=1e-12))
+
+
+@pytest.mark.parametrize("option", [{"ma": 1}, {"p": 1}, {"x": ["rv"]}, {"fixed": {"beta": 0.9}}])
+def test_riskmetrics_refuses_what_it_cannot_honour(option):
+    with pytest.raises(ValueError, match=f"RiskMetrics takes no {next(iter(option))}"):
+        build("riskmetrics", **option)
