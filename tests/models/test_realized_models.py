@@ -174,3 +174,25 @@ def test_fixed_parameters_of_both_steps_are_kept_and_have_no_standard_error(days
 def test_impossible_specifications_are_refused(name, options, message):
     with pytest.raises(ValueError, match=message):
         build(name, **options)
+
+
+def test_conditional_sum_of_squares_starts_from_zeros(days):
+    window, n = days[:60], 60
+    weights = (special.binom(0.6, np.arange(n)) * (-1.0) ** np.arange(n), np.eye(n)[0], np.eye(n)[1])
+    difference, one, lag = (np.tril(linalg.toeplitz(column)) for column in weights)
+    errors = linalg.solve(one + 0.3 * lag, (one - 0.2 * lag) @ difference @ (np.log(window.realized) - 0.1))
+    fit = build("arfimax-css-normal", p=1).filter(window, np.array([0.1, 0, 0, 0.2, 0.6, 0.3, 0.25, 0, 1]))
+    assert fit.loglik == pytest.approx(stats.norm(0, 0.5).logpdf(errors).sum(), abs=1e-9)
+
+
+def test_dynamic_combination_weights_two_autoregressions_by_the_chance_of_a_high_day(days):
+    y = np.log(days.realized)
+    trend = pd.Series(y).ewm(alpha=0.05).mean().to_numpy()
+    z = y - trend
+    model, high = build("smooth-combined-normal", p=1), z > 1e-9
+    chances = [high[1:-1][high[:-2] == state].mean() for state in (False, True)]  # of the regressors
+    assert_allclose(model.fit(days).params[:2], chances, atol=1e-12)
+    chance = 0.7 if high[-1] else 0.3
+    prediction = trend[-1] + (1 - chance) * (0.1 + 0.2 * z[-1]) + chance * (0.15 + 0.6 * z[-1])
+    fit = model.filter(days, np.array([0.3, 0.7, 0.1, 0.05, 0.2, 0.6, 0.2, 0, 1]))
+    assert fit.variance == pytest.approx(np.exp(prediction + 0.1))
