@@ -108,6 +108,8 @@ class Estimate:
     def criteria(self) -> dict[str, float]:
         """Akaike's, Schwarz's and Hannan and Quinn's: −2 `loglik` plus a penalty for each parameter in it."""
         names = getattr(self._model, "first", self._model).param_names
+        if hasattr(self._model, "first"):  # it may pad its lags with zeros, and store their number
+            names = [name for name in names if name != "order" and self.params[name] != 0]
         count, log_days = len(set(names) - self._fixed), math.log(self.observations)
         penalties = {"aic": 2.0, "bic": log_days, "hq": 2 * math.log(log_days)}
         return {name: penalty * count - 2 * self.loglik for name, penalty in penalties.items()}

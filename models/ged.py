@@ -20,6 +20,9 @@ class Ged(Distribution):
     bounds = ((math.log(0.5), math.log(20.0)),)
     starts = ((math.log(1.5),),)
 
+    def has_kinks(self, x: Floats) -> bool:
+        return math.exp(x[0]) < 2
+
     def to_search(self, params: Floats, scale: float) -> Floats:
         return np.log(params)
 

@@ -25,6 +25,10 @@ class Part:
     bounds: tuple[tuple[float, float], ...] = ()
     starts: tuple[tuple[float, ...], ...] = ((),)
 
+    def has_kinks(self, x: Floats) -> bool:
+        """Whether the likelihood is rough in the mean's parameters, wherever a residual crosses zero."""
+        return False
+
     def to_search(self, params: Floats, scale: float) -> Floats:
         return params
 
@@ -49,10 +53,6 @@ class Mean(Part, ABC):
 
 class Variance(Part, ABC):
     """`regressors` is (regressor, day), in the user's units, for each residual's day and the next."""
-
-    def has_kinks(self, x: Floats) -> bool:
-        """Whether the likelihood is rough in the mean's parameters, wherever a residual crosses zero."""
-        return False
 
     @abstractmethod
     def filter(
@@ -142,7 +142,7 @@ class History:
         return self.regressors.get(name, self.realized)
 
     def design(self, names: tuple[str, ...], ahead: int = 1, *, same_day: bool = False) -> Floats:
-        """What enters each day and `ahead` more, as (regressor, day). An unknown value is the window's mean."""
+        """What enters each day and `ahead` more, as (regressor, day). An unknown value is the mean."""
         days, lag = len(self.returns), 0 if same_day else 1
         rows = np.empty((len(names), days + ahead))
         for row, name in zip(rows, names, strict=True):

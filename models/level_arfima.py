@@ -23,6 +23,7 @@ class LevelArfima:
         self._spec, self._errors = spec, ArfimaRegression(names, "ar", spec.ar, spec.ma, dict(spec.fixed))
         self.distribution: Distribution = Normal()
         self.param_names, self.regressors = self._errors.names, spec.mean_x
+        self.fits_levels = True
         self.uses_realized, self.same_day = REALIZED in spec.mean_x, spec.same_day
 
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:

@@ -140,6 +140,13 @@ class ReturnModel(Part):
         on_kink = np.abs(self.filtered(window, params).z).min() < _ON_KINK
         return covariances(across_kinks if on_kink else scores, centre, lower, upper, reported)
 
+    def scores(self, window: History, params: Floats) -> Floats | None:
+        """(coordinate, day), for Nyblom's test, which needs them to sum to zero: so none on a bound."""
+        y, scale = _scaled(window.returns)
+        x = self.to_search(params, scale)
+        inside = (x - self._lower > 1e-9) & (self._upper - x > 1e-9)
+        return None if self._fixed else self.evaluate(y, x, self._design(window)).scores[inside]
+
     def filtered(self, window: History, params: Floats) -> Filtered:
         y, scale = _scaled(window.returns)
         residuals, _, _, log_sigma, _ = self._recurse(y, self.to_search(params, scale), self._design(window))
@@ -169,7 +176,8 @@ class ReturnModel(Part):
         loglik = _chain(
             z, precision, d_residuals, log_sigma, d_log_sigma, density, by_z, by_shape, scores, gradient
         )
-        rough = len(d_residuals) if self.variance.has_kinks(x[of_variance]) else 0
+        kinked = self.variance.has_kinks(x[of_variance]) or self.distribution.has_kinks(x[of_distribution])
+        rough = len(d_residuals) if kinked else 0
         return Evaluation(x, loglik, gradient, scores, next_mean, log_sigma, rough)
 
     def to_search(self, params: Floats, scale: float) -> Floats:

@@ -141,15 +141,16 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
 def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:
     days, count = len(window.returns), held.forecasts if held else 0
     due = count % schedule.refit_every == 0
-    if due:
-        restart = count % _RESTART_EVERY < schedule.refit_every
+    filtered = None if due or held is None else model.filter(window, held.params)
+    if filtered is None or not _is_finite(filtered):  # held parameters that fail are refitted at once
+        due, restart = True, count % _RESTART_EVERY < schedule.refit_every
         fit = model.fit(window, held.params if held else None, restart=restart)
         if fit.converged and _is_finite(fit):
             return _Forecast(fit, True, days, State(count + 1, True, fit.params))
     if held is None:
         cause = ": its price is unchanged on most days" if window.is_mostly_flat() else ""
         return f"has no fit that has converged yet{cause}"
-    fit = model.filter(window, held.params)
+    fit = filtered or model.filter(window, held.params)
     if not _is_finite(fit):
         return "has no finite forecast: its latest returns or variances are too extreme for the model"
     return _Forecast(fit, due, days, State(count + 1, held.converged and not due, held.params))

@@ -55,6 +55,7 @@ def test_the_summary_shows_a_fixed_parameter_and_the_diagnostics(run, table):
         ["delta", "2", "fixed"]
     ]
     assert "Jarque" in shown
+    assert "Nyblom" in run(table, "fit --column r --model garch-normal --diagnostics").out
 
 
 @pytest.mark.parametrize(
@@ -84,3 +85,12 @@ def test_roll_gives_riskmetrics_by_arithmetic_and_ends_with_tomorrow(run, table)
     assert rows["date"].to_list() == [*table["date"][-2:], date(2021, 7, 14)]
     assert rows["realized"].to_list() == [*table["rv"][-2:], None]
     assert rows["breach"].to_list() == [*(table["r"][-2:] < rows["var"][:2]), None]
+
+
+def test_arfima_fits_the_nile_s_level(volhouse, market_data):
+    nile = market_data / "daily" / "nile.csv"
+    found = json.loads(
+        volhouse("fit", nile, "--column", "level", "--model", "arfima", "--ma", 1, "--json").out
+    )
+    assert (found["params"]["d"], found["params"]["ma1"]) == approx((0.35267, 0.07188), abs=1e-4)
+    assert found["loglik"] == approx(-3757.2704, abs=1e-3)
