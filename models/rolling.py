@@ -130,11 +130,11 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
     days, params = len(window.returns), len(model.param_names)
     if usable < schedule.min_history:
         return f"has {usable} usable {'day' if usable == 1 else 'days'}, needs {schedule.min_history}"
-    if days < 2 * params:
-        return f"has a window of {days} days, too few for {params} parameters"
     low, high = window.returns.min(), window.returns.max()
     if high - low <= 1e-9 * abs(high):
         return f"has constant {'returns' if high else 'prices'} over its last {days} usable days"
+    if days < 2 * params:
+        return f"has a window of {days} days, too few for {params} parameters"
     return None
 
 
