@@ -27,7 +27,7 @@ def backtest(
     independence and of conditional coverage. A small one speaks against the model.
     """
     project = open_project(context, folder)
-    from ..pipeline.evaluation import published_backtests
+    from ..pipeline.evaluation.published import published_backtests
     from .tables import show_table
 
     styles = {"level": percent, "rate": "{:.2%}".format} | dict.fromkeys(

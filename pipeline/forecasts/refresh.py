@@ -11,7 +11,6 @@ import polars as pl
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.tables import (
-    BACKTESTS,
     FORECASTS,
     INSTRUMENTS,
     MODEL_FITS,
@@ -23,9 +22,9 @@ from ..warehouse.tables import (
 )
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
-from .backtests import backtests
+from .followers import Change, follow
 from .job import metered, model_of, run_job
-from .replay import plan
+from .replay import SCOPE, plan
 from .result import RefreshResult
 from .rows import Done, store
 from .stale import BEGINNING, Backlog, backlogs
@@ -33,7 +32,7 @@ from .stored import PAIR
 from .tally import Tally
 from .workers import Workers
 
-_TABLES = (FORECASTS, STANDARDIZED_RETURNS, VAR_FORECASTS, MODEL_FITS, MODEL_PARAMS, MODEL_STATUS, BACKTESTS)
+_TABLES = (FORECASTS, STANDARDIZED_RETURNS, VAR_FORECASTS, MODEL_FITS, MODEL_PARAMS, MODEL_STATUS)
 _BATCH_SYMBOLS = 64
 _HELD_FORECASTS = 20_000  # handed to the transaction at once
 _WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start
@@ -64,7 +63,9 @@ def refresh(
         rolled = _roll(
             transaction, settings, [backlog for backlog in work if backlog.replay], tally, progress
         )
-        _backtest(transaction, settings.forecast, rolled, progress)
+        scope = [(each.symbol, model, since) for each in work for model, since in each.replay.items()]
+        changed = pl.DataFrame(scope, SCOPE, orient="row").join(_frame(rolled), on=PAIR, how="semi")
+        warnings += follow(Change(transaction, settings, changed, removed, progress))
         _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - tally.failed_symbols)
     return tally.result([backlog.symbol for backlog in work if backlog.measured], warnings)
 
@@ -132,21 +133,6 @@ def _batches(work: list[Backlog]) -> Iterator[list[Backlog]]:
         alike = list(group)
         for start in range(0, len(alike), _BATCH_SYMBOLS):
             yield alike[start : start + _BATCH_SYMBOLS]
-
-
-def _backtest(
-    transaction: Transaction, forecast: Forecast, pairs: list[Pair], progress: Progress | None
-) -> None:
-    rolled = _frame(pairs)
-    symbols = rolled["symbol"].unique().sort()
-    meter = Meter(progress, "Backtesting", len(symbols))
-    transaction.flush(VAR_FORECASTS, STANDARDIZED_RETURNS)
-    transaction.delete(BACKTESTS, rolled)
-    for start in range(0, len(symbols), _BATCH_SYMBOLS):
-        batch = symbols.slice(start, _BATCH_SYMBOLS)
-        own = rolled.filter(pl.col("symbol").is_in(batch.implode()))
-        transaction.insert(BACKTESTS, backtests(transaction.staged, own, forecast.levels))
-        meter.advance(len(batch))
 
 
 def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str]) -> None:

@@ -75,6 +75,8 @@ class Forecast(Section):
     window: Whole = Field(default=1000, ge=20)
     min_history: Whole = Field(default=250, ge=20)
     refit_every: Whole = Field(default=1, ge=1)
+    horizons: Annotated[tuple[Annotated[Whole, Field(ge=2, le=250)], ...], AfterValidator(_distinct)] = (10,)
+    horizon_models: tuple[str, ...] | None = None  # by default, the first of `models`
     start: Annotated[dt.date | None, BeforeValidator(_no_number)] = None
     levels: Annotated[
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ...models.backtests import coverage_tests
+from ..forecasts.rows import SIDES
+from ..forecasts.stored import PAIR, scan_symbols
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import BACKTESTS, STANDARDIZED_RETURNS, VAR_FORECASTS
-from .rows import SIDES
-from .stored import PAIR, scan_symbols
 
 
 def backtests(snapshot: Snapshot, pairs: pl.DataFrame, levels: tuple[float, ...]) -> pl.DataFrame:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from .warehouse.tables import BACKTESTS
-from .warehouse.views import Query
+from ..warehouse.tables import BACKTESTS
+from ..warehouse.views import Query
 
 _PUBLISHED = """
 SELECT symbol, model, side, level, CASE side WHEN 'long' THEN ret < var ELSE ret > var END AS breach
@@ -15,7 +15,7 @@ ORDER BY date
 
 def published_backtests(query: Query, symbol: str | None) -> pl.DataFrame:
     """Rows like those of `backtests`, against the returns as they are known now."""
-    from ..models.backtests import coverage_tests
+    from ...models.backtests import coverage_tests
 
     groups = query(_PUBLISHED, [symbol]).partition_by(BACKTESTS.order, as_dict=True)
     rows = [

@@ -1,0 +1,31 @@
+"""What is computed from forecasts and measures once the models have been rolled, in the same commit."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+import polars as pl
+
+from ..settings.schema import Settings
+from ..warehouse.transaction import Transaction
+from ..work import Progress
+
+#: Modules of `pipeline`, each with a function `update(change: Change) -> list[str]` that returns warnings.
+_FOLLOWERS = ("evaluation.stored", "horizons.stored", "facts.stored")
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a refresh did. `transaction.staged` shows all of it."""
+
+    transaction: Transaction
+    settings: Settings
+    rolled: pl.DataFrame  # symbol, model, and `since`: the first changed day, or the year 1
+    removed: pl.DataFrame  # the symbols and models whose rows are gone
+    progress: Progress | None
+
+
+def follow(change: Change) -> list[str]:
+    change.transaction.flush()
+    return [
+        warning for name in _FOLLOWERS for warning in import_module(f"..{name}", __package__).update(change)
+    ]
