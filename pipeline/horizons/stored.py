@@ -1,0 +1,5 @@
+from ..forecasts.followers import Change
+
+
+def update(change: Change) -> list[str]:
+    return []
