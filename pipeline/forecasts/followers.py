@@ -26,6 +26,5 @@ class Change:
 
 def follow(change: Change) -> list[str]:
     change.transaction.flush()
-    return [
-        warning for name in _FOLLOWERS for warning in import_module(f"..{name}", __package__).update(change)
-    ]
+    followers = (import_module(f"..{name}", __package__) for name in _FOLLOWERS)
+    return [warning for follower in followers for warning in follower.update(change)]
