@@ -1,10 +1,13 @@
 """Likelihood-ratio tests of a Value-at-Risk's breaches."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, xlogy
+
+Numbers = Any  # a number, or an array of them
 
 
 @dataclass(frozen=True)
@@ -37,27 +40,29 @@ def coverage_tests(breaches: ArrayLike, level: float) -> CoverageTests:
     if days == 0:
         return CoverageTests(0, 0, np.nan, np.nan, np.nan, np.nan)
 
-    at_level = xlogy(count, level) + xlogy(days - count, 1 - level)
-    kupiec = max(0.0, 2 * (_best_loglik(count, days) - at_level))
+    repeats = np.count_nonzero(hits[1:] & hits[:-1])
+    tests = likelihood_ratio_tests(days, count, repeats, int(hits[0]), int(hits[-1]), level)
+    return CoverageTests(days, count, count / days, *map(float, tests))
 
-    after_breach, later_breaches = count - int(hits[-1]), count - int(hits[0])
-    repeats = int(np.count_nonzero(hits[1:] & hits[:-1]))
+
+def likelihood_ratio_tests(
+    days: Numbers, count: Numbers, repeats: Numbers, first: Numbers, last: Numbers, level: Numbers
+) -> tuple[Numbers, Numbers, Numbers]:
+    """The three p-values of `coverage_tests`, from counts of breaches.
+
+    `repeats` are those on the day after another; `first` and `last` those on the first and the last day.
+    """
+    at_level = xlogy(count, level) + xlogy(days - count, 1 - level)
+    kupiec = np.maximum(0.0, 2 * (_best_loglik(count, days) - at_level))
+
+    after_breach, later_breaches = count - last, count - first
     markov = _best_loglik(repeats, after_breach)
     markov += _best_loglik(later_breaches - repeats, days - 1 - after_breach)
-    independence = max(0.0, 2 * (markov - _best_loglik(later_breaches, days - 1)))
-
-    return CoverageTests(
-        days=days,
-        breaches=count,
-        rate=count / days,
-        kupiec_p=float(chdtrc(1, kupiec)),
-        independence_p=float(chdtrc(1, independence)),
-        conditional_p=float(chdtrc(2, kupiec + independence)),
-    )
+    independence = np.maximum(0.0, 2 * (markov - _best_loglik(later_breaches, days - 1)))
+    return chdtrc(1, kupiec), chdtrc(1, independence), chdtrc(2, kupiec + independence)
 
 
-def _best_loglik(hits: int, trials: int) -> float:
+def _best_loglik(hits: Numbers, trials: Numbers) -> Numbers:
     """The Bernoulli log-likelihood at the observed rate."""
-    if trials == 0:
-        return 0.0
-    return float(xlogy(hits, hits / trials) + xlogy(trials - hits, 1 - hits / trials))
+    rate = hits / np.maximum(trials, 1)
+    return xlogy(hits, rate) + xlogy(trials - hits, 1 - rate)
