@@ -196,6 +196,7 @@ class Model(Protocol):
     """What the rolling engine needs. Holds no state, so threads may share one.
 
     A window holds usable days only. A model with regressors also names them, in an attribute `regressors`.
+    One whose `tracks_breaches` is true has its VaR and shortfall moved by its past breaches.
     """
 
     uses_realized: bool

@@ -47,6 +47,7 @@ _FAMILIES = {
 }
 # Called with a `Spec` alone: the name fixes the distribution.
 _PRESETS = {
+    "blend": "blend.blend",
     "riskmetrics": "riskmetrics.riskmetrics",
     "arfima": "level_arfima.arfima",
 }

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .interfaces import Fit, Floats, History, Model
-from .risk import var_and_es
+from .risk import Tracking, shifted_var_and_es, var_and_es
 from .state import State
 
 __all__ = ["History", "Rolled", "Schedule", "roll"]
@@ -69,6 +69,7 @@ class _Forecast:
     refitted: bool
     observations: int
     state: State
+    tails: Floats | None = None  # VaR and shortfall, where they are not those of `fit`
 
 
 def needed_columns(model: Model, history: History) -> dict[str, Floats]:
@@ -108,6 +109,9 @@ def roll(
         return closed_up[max(0, count - schedule.window) : count]
 
     held = None if state is None else State.decode(state, model.param_names)
+    tracked = schedule.levels if getattr(model, "tracks_breaches", False) else ()
+    if held and (held.tracking.levels if held.tracking else ()) != tracked:
+        raise ValueError("the state was made for other levels: roll again from the first day, with no state")
     forecasts: dict[int, _Forecast] = {}
     # Trial parameters and degenerate data overflow. Every result is checked instead.
     with np.errstate(all="ignore"):
@@ -119,6 +123,8 @@ def roll(
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
             else:
+                if tracked:
+                    outcome = _track(model, outcome, held, float(history.returns[day]), tracked)
                 forecasts[day], held, reason = outcome, outcome.state, None
             if on_day is not None:
                 on_day()
@@ -156,6 +162,17 @@ def _forecast(model: Model, window: History, held: State | None, schedule: Sched
     return _Forecast(fit, due, days, State(count + 1, held.converged and not due, held.params))
 
 
+def _track(
+    model: Model, forecast: _Forecast, held: State | None, today: float, levels: tuple[float, ...]
+) -> _Forecast:
+    """Judge the latest VaR by today's return, usable day or not, and keep the new one for tomorrow."""
+    shifts = held.tracking.shifts_after(today) if held and held.tracking else np.zeros((2, len(levels)))
+    tails = shifted_var_and_es(forecast.fit, model.distribution, levels, shifts)
+    return replace(
+        forecast, state=replace(forecast.state, tracking=Tracking(levels, shifts, tails[0])), tails=tails
+    )
+
+
 def _is_finite(fit: Fit) -> bool:
     total = fit.loglik + fit.variance + fit.mean + fit.sigma * fit.sigma + fit.params.sum()
     return math.isfinite(total) and fit.variance > 0 and fit.sigma > 0
@@ -166,7 +183,9 @@ def _tabulate(
 ) -> Rolled:
     rows, names = list(forecasts.values()), model.param_names
     fits = [row.fit for row in rows]
-    tails = np.array([var_and_es(fit, model.distribution, levels) for fit in fits])
+    tails = np.array(
+        [var_and_es(row.fit, model.distribution, levels) if row.tails is None else row.tails for row in rows]
+    )
     tails = tails.reshape(len(rows), 2, 2, len(levels))
     return Rolled(
         as_of=np.array(list(forecasts), dtype=np.int64),
