@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import backtest, figures, fitting, forget, inspect, jobs, query, serve, start, status
+from . import backtest, capital, figures, fitting, forget, inspect, jobs, query, serve, start, status
 from .options import ProjectOption
 from .terminal import say
 
@@ -29,6 +29,7 @@ for command in (
     forget.forget,
     status.status,
     backtest.backtest,
+    capital.capital,
     query.sql,
     figures.report,
     figures.plot,

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..pipeline.errors import SettingsError
 from ..pipeline.wording import counted, listed
-from .options import ProjectOption, Query, open_project
+from .options import ProjectOption, Query, open_project, require_symbols
 from .terminal import emit, say, warn
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from ..pipeline import Project
 
 USUAL_LEVEL = 0.01
@@ -38,16 +41,30 @@ NEXT = """
 FROM var_forecasts
 JOIN (SELECT symbol, max(date) AS as_of FROM daily WHERE status <> 'open' GROUP BY symbol)
 USING (symbol, as_of)
-WHERE level = ?
+WHERE level = $1
 """
 
-NEXT_VAR = f"""
-SELECT symbol, model, date,
-       any_value(var) FILTER (side = 'long') AS "long VaR",
-       any_value(es) FILTER (side = 'long') AS "long ES",
-       any_value(var) FILTER (side = 'short') AS "short VaR",
-       any_value(es) FILTER (side = 'short') AS "short ES"
-{NEXT} GROUP BY ALL ORDER BY symbol, model
+IN_ORDER = "ORDER BY symbol, list_position($2::VARCHAR[], model), model"
+
+HORIZONS = f"""
+SELECT symbol, model, horizon, side, level, as_of, var, es {NEXT.replace("var_forecasts", "var_horizons")}
+"""
+
+EVERY_HORIZON = f"""
+FROM (SELECT symbol, model, 1 AS horizon, side, level, as_of, var, es {NEXT} UNION ALL {HORIZONS})
+{IN_ORDER}, horizon, side
+"""
+
+BOTH_SIDES = """
+any_value(var) FILTER (side = 'long') AS "long VaR", any_value(es) FILTER (side = 'long') AS "long ES",
+any_value(var) FILTER (side = 'short') AS "short VaR", any_value(es) FILTER (side = 'short') AS "short ES"
+"""
+
+NEXT_VAR = f"SELECT symbol, model, date, {BOTH_SIDES} {NEXT} GROUP BY symbol, model, date {IN_ORDER}"
+
+HORIZON_VAR = f"""
+SELECT symbol, model, horizon AS days, {BOTH_SIDES} FROM ({HORIZONS})
+GROUP BY symbol, model, horizon {IN_ORDER}, days
 """
 
 NO_FORECAST = """
@@ -66,6 +83,15 @@ def status(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write one JSON object.")] = False,
+    position: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--position",
+            metavar="SYMBOL=AMOUNT",
+            help="Show this position's VaR in money; negative is short. Repeat it for more. "
+            "An AMOUNT alone stands for every symbol not named.",
+        ),
+    ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Exit with 1 if a feed is late or a file refused.")
     ] = False,
@@ -80,16 +106,21 @@ def status(
         )
     from ..pipeline.health import feed_states
 
+    level, models = level or default_level(project), project.settings.forecast.models
     with project.snapshot() as query:
+        losses = _losses(query, position, level, models) if position else None
         feeds, refused = feed_states(query, project.settings), query(REFUSALS)
         healthy = refused.is_empty() and not any(feed["late"] for feed in feeds)
         if as_json:
             summary = {"ok": healthy, "feeds": feeds, "refused": refused.to_dicts()}
-            _write_json(query, summary, level or default_level(project))
+            summary["positions"] = [] if losses is None else losses.to_dicts()
+            _write_json(query, summary, level, models)
         else:
             _show_feeds(query, feeds, refused["error"].to_list())
             show_issues(query)
-            show_next_var(query, level or default_level(project))
+            show_next_var(query, level, models)
+            if losses is not None and not losses.is_empty():
+                _show_losses(losses, level)
     warn_if_stale(project)
     if check and not healthy:
         raise typer.Exit(1)
@@ -116,13 +147,37 @@ def _show_feeds(query: Query, feeds: list[dict[str, Any]], refusals: list[str]) 
         say(f"\n{counted(len(refusals), 'refused file')}:\n" + "\n".join(refusals))
 
 
-def _write_json(query: Query, summary: dict[str, Any], level: float) -> None:
+def _losses(query: Query, texts: list[str], level: float, models: Sequence[str]) -> pl.DataFrame:
+    from ..pipeline.horizons.positions import in_money, parse_positions
+
+    positions = parse_positions(texts)
+    require_symbols(query, (symbol for symbol in positions if symbol is not None))
+    losses = in_money(query(EVERY_HORIZON, [level, list(models)]), positions)
+    held = {symbol for symbol, amount in positions.items() if symbol and amount}
+    if missing := sorted(held - set(losses["symbol"])):
+        warn([f"the position in {listed(missing)} has no VaR, for lack of a forecast."])
+    return losses
+
+
+def _show_losses(losses: pl.DataFrame, level: float) -> None:
+    from .tables import show_table
+
+    say(f"\nEach position's {percent(level)} VaR and expected shortfall, as losses in its own currency:")
+    show_table(
+        losses.select("symbol", "model", "amount", days="horizon", VaR="var_loss", ES="es_loss"),
+        dict.fromkeys(("amount", "VaR", "ES"), "{:,.2f}".format),
+    )
+
+
+def _write_json(query: Query, summary: dict[str, Any], level: float, models: Sequence[str]) -> None:
     summary |= {
         "instruments": query(FRESHNESS).to_dicts(),
         "data_issues": query(ISSUES).to_dicts(),
         "var": query(
-            f"SELECT symbol, model, date, side, level, as_of, var, es {NEXT} ORDER BY ALL", [level]
+            f"SELECT symbol, model, date, side, level, as_of, var, es {NEXT} {IN_ORDER}, side",
+            [level, list(models)],
         ).to_dicts(),
+        "var_horizons": query(f"{HORIZONS} {IN_ORDER}, horizon, side", [level, list(models)]).to_dicts(),
         "no_forecast": query(
             "SELECT symbol, model, reason FROM model_status WHERE reason IS NOT NULL"
         ).to_dicts(),
@@ -150,15 +205,18 @@ def show_issues(query: Query) -> None:
         say(f'For the other {rest:,}, run: volhouse sql "FROM data_issues ORDER BY symbol, date"')
 
 
-def show_next_var(query: Query, level: float) -> None:
+def show_next_var(query: Query, level: float, models: Sequence[str] = ()) -> None:
+    """Each symbol's `models` come in that order, and any others by name."""
     from .tables import show_table
 
-    forecasts = query(NEXT_VAR, [level])
+    styles = {f"{side} {name}": "{:.3f}".format for side in ("long", "short") for name in ("VaR", "ES")}
+    forecasts, longer = (query(text, [level, list(models)]) for text in (NEXT_VAR, HORIZON_VAR))
     if not forecasts.is_empty():
         say(f"\nNext trading day's {percent(level)} VaR and expected shortfall, as returns in percent:")
-        show_table(
-            forecasts, dict.fromkeys(("long VaR", "long ES", "short VaR", "short ES"), "{:.3f}".format)
-        )
+        show_table(forecasts, styles)
+    if not longer.is_empty():
+        say("\nThe same over several trading days, by simulation:")
+        show_table(longer, styles)
     show_reasons(query, None)
 
 

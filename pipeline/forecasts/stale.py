@@ -1,8 +1,9 @@
-"""What a refresh has to do, found from two small tables and without importing anything numerical."""
+"""What a refresh has to do, found from three small tables and without importing anything numerical."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
 
+from ..horizons.wanted import held_fingerprints, wanted_fingerprints
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS
@@ -35,6 +36,7 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
     statuses = snapshot.read(MODEL_STATUS).select("symbol", "model", "fingerprint")
     for symbol, model, fingerprint in statuses.iter_rows():
         stored.setdefault(symbol, {})[model] = fingerprint
+    horizons, simulated = wanted_fingerprints(settings), held_fingerprints(snapshot)
 
     found = []
     for symbol in sorted({*instruments, *stored}):
@@ -49,7 +51,8 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
         }
         remove = [model for model in held if model not in models]
         relabel = measured and (row["minutes"], row["overnight"]) != (forecast.minutes, forecast.overnight)
-        if stale_from or replay or remove or relabel:
+        simulate = simulated.get(symbol, {}) != (horizons if measured else {})
+        if stale_from or replay or remove or relabel or simulate:
             found.append(
                 Backlog(symbol, measured, row.get("first_date"), row.get("last_date"), replay, remove)
             )
