@@ -1,14 +1,24 @@
 """`backtest`: whether to trust each model."""
 
-from typing import Annotated
+from __future__ import annotations
+
+import datetime as dt
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..pipeline.errors import SettingsError
 from .options import ProjectOption, open_project, require_symbols
-from .status import percent, show_reasons, warn_if_stale
+from .status import show_reasons, warn_if_stale
 from .terminal import say
 
-HEADINGS = {"kupiec_p": "kupiec", "independence_p": "indep.", "conditional_p": "cond."}
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from ..pipeline.evaluation.review import Review
+    from ..pipeline.warehouse.views import Query
+
+_DAY = ["%Y-%m-%d"]
 
 
 def backtest(
@@ -16,43 +26,75 @@ def backtest(
     symbol: Annotated[
         str | None, typer.Argument(metavar="[SYMBOL]", help="By default, every instrument.")
     ] = None,
+    first: Annotated[
+        dt.datetime | None,
+        typer.Option("--from", formats=_DAY, metavar="YYYY-MM-DD", help="The first day to judge."),
+    ] = None,
+    last: Annotated[
+        dt.datetime | None,
+        typer.Option("--to", formats=_DAY, metavar="YYYY-MM-DD", help="The last day to judge."),
+    ] = None,
     published: Annotated[
         bool, typer.Option("--published", help="Test the VaR as first issued, not as restated.")
     ] = False,
+    in_sample: Annotated[
+        bool, typer.Option("--in-sample", help="Fit each model once to the whole history, as the papers do.")
+    ] = False,
     folder: ProjectOption = None,
 ) -> None:
-    """Show how often each model's VaR was breached.
+    """Test each model's VaR and shortfall, and rank its forecasts of variance.
 
-    The last three columns are p-values: Kupiec's test of the breach rate, and Christoffersen's tests of
-    independence and of conditional coverage. A small one speaks against the model.
+    A small p-value speaks against the model.
     """
+    period = first.date() if first else dt.date.min, last.date() if last else dt.date.max
+    if period[0] > period[1]:
+        raise SettingsError(f"--from {period[0]} is after --to {period[1]}. Swap them.")
+    if published and in_sample:
+        raise SettingsError("A fit in sample was never published. Choose --published or --in-sample.")
     project = open_project(context, folder)
+    from ..pipeline.evaluation import review
     from ..pipeline.evaluation.published import published_backtests
-    from .tables import show_table
+    from ..pipeline.warehouse.store import Warehouse
+    from ..pipeline.warehouse.views import querying
+    from .backtest_tables import LEGEND, show_review
 
-    styles = {"level": percent, "rate": "{:.2%}".format} | dict.fromkeys(
-        ("kupiec", "indep.", "cond."), _p_value
-    )
-    with project.snapshot() as query:
+    labels = ["IN SAMPLE: fitted to these same days, so not forecasts"] * in_sample
+    labels += ["as published"] * published
+    labels += [f"{word} {day:%Y-%m-%d}" for word, day in (("from", first), ("to", last)) if day]
+    settings, shown = project.settings, False
+    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+    with warehouse.reading() as snapshot, querying(snapshot) as query:
         if symbol is not None:
             require_symbols(query, [symbol])
         if published:
-            backtests = published_backtests(query, symbol)
+            parts = published_backtests(query, symbol, *period).partition_by("symbol", as_dict=True)
+            reviews = ((str(name), review.Review(rows, rows.clear())) for (name,), rows in parts.items())
+        elif in_sample or first or last:
+            compute = review.in_sample if in_sample else review.out_of_sample
+            names = [symbol] if symbol else query("SELECT DISTINCT symbol FROM daily ORDER BY 1")["symbol"]
+            reviews = ((name, compute(snapshot, settings, name, *period)) for name in names)
         else:
-            backtests = query("FROM backtests WHERE $1::VARCHAR IS NULL OR symbol = $1", [symbol])
-        backtests = backtests.sort("symbol", "model", "side", "level", descending=[False] * 3 + [True])
-        backtests = backtests.rename(HEADINGS)
-        for (name,), table in backtests.partition_by("symbol", include_key=False, as_dict=True).items():
-            say(str(name))
-            show_table(table, styles)
-            say()
-        if backtests.is_empty():
+            reviews = _stored(query, symbol)
+        for name, result in reviews:
+            show_review(", ".join([name, *labels]), result, compared=not published)
+            shown |= not result.backtests.is_empty()
+        if shown:
+            say(LEGEND)
+        elif first or last:
+            say("No backtest in this period: it takes a forecast for a day that is over.")
+        elif not in_sample:
             say("No backtest yet: it takes a forecast for a day that is over.")
-        else:
-            say("kupiec, indep. and cond. are p-values: a small one speaks against the model.")
-        show_reasons(query, symbol)
+        if not in_sample:
+            show_reasons(query, symbol)
     warn_if_stale(project)
 
 
-def _p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else f"{p:.3f}"
+def _stored(query: Query, symbol: str | None) -> Iterator[tuple[str, Review]]:
+    from ..pipeline.evaluation.review import Review
+
+    backtests, comparison = (
+        query(f"FROM {view} WHERE $1::VARCHAR IS NULL OR symbol = $1 ORDER BY symbol", [symbol])
+        for view in ("backtests", "model_comparison")
+    )
+    for (name,), rows in backtests.partition_by("symbol", as_dict=True).items():
+        yield str(name), Review(rows, comparison.filter(symbol=name))

@@ -38,7 +38,7 @@ def compare(returns: Floats, realized: Floats, variances: Floats) -> dict[str, N
 
 
 def diebold_mariano(differences: Floats) -> float:
-    """The t statistic of a mean difference in loss, with Newey and West's error (Diebold and Mariano 1995)."""
+    """Diebold and Mariano's (1995) t statistic of a mean difference in loss, with a Newey-West error."""
     if len(differences) < TEST_DAYS or _is_constant(differences):
         return np.nan
     return float(_regress(differences, np.ones((len(differences), 1))).tvalues[0])

@@ -1,46 +1,43 @@
-"""Backtests over each model's whole history."""
-
-from itertools import product
+"""Rows of `backtests` from VaRs and their outcomes."""
 
 import numpy as np
 import polars as pl
 
-from ...models.backtests import coverage_tests
-from ..forecasts.rows import SIDES
-from ..forecasts.stored import PAIR, scan_symbols
-from ..warehouse.snapshot import Snapshot
-from ..warehouse.tables import BACKTESTS, STANDARDIZED_RETURNS, VAR_FORECASTS
+from ...models.evaluation.tails import tail_statistics
+from ...models.evaluation.tally import TALLY, Tallies, add_days
+from ..warehouse.tables import BACKTESTS
+
+TAIL = list(BACKTESTS.order)
+
+_SIGN = pl.when(pl.col("side") == "long").then(-1.0).otherwise(1.0)
 
 
-def backtests(snapshot: Snapshot, pairs: pl.DataFrame, levels: tuple[float, ...]) -> pl.DataFrame:
-    """Rows for each symbol and model in `pairs` that has a forecast with an outcome.
+def backtests(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """`outcomes` has the columns symbol, model, side, level, date, ret, var, es and sigma."""
+    tails = outcomes.select(TAIL).unique().sort(TAIL)
+    tallies = np.zeros(tails.height, TALLY)
+    add_outcomes(tallies, numbered(outcomes, tails))
+    return tabulate(tails, tallies)
 
-    Of the wide VaR table only the breaches are read. The days between them are the standardized returns'.
-    """
-    symbols = set(pairs["symbol"])
-    judged = (
-        scan_symbols(snapshot, STANDARDIZED_RETURNS, symbols)
-        .group_by(PAIR)
-        .agg(pl.col("as_of").to_physical().sort())
-        .join(pairs.lazy(), on=PAIR, how="semi")
-        .collect()
+
+def numbered(outcomes: pl.DataFrame, tails: pl.DataFrame) -> pl.DataFrame:
+    """The outcomes in order of time, each with its row in `tails` as `owner`."""
+    owners = tails.select(TAIL).with_columns(owner=pl.int_range(pl.len()))
+    return outcomes.join(owners, on=TAIL).sort("owner", "date")
+
+
+def add_outcomes(tallies: Tallies, outcomes: pl.DataFrame) -> None:
+    columns = outcomes.select(
+        "owner", "level", *((_SIGN * pl.col(name)).alias(name) for name in ("ret", "var", "es")), "sigma"
     )
-    breached = (
-        scan_symbols(snapshot, VAR_FORECASTS, symbols)
-        .filter("breach")
-        .group_by(*PAIR, "side", "level")
-        .agg(pl.col("as_of").to_physical())
-        .collect()
+    add_days(tallies, *(column.to_numpy(writable=True) for column in columns))
+
+
+def tabulate(tails: pl.DataFrame, tallies: Tallies) -> pl.DataFrame:
+    if tails.is_empty():
+        return BACKTESTS.empty()
+    statistics = tail_statistics(
+        tallies, tails["level"].to_numpy(), tails.select(_SIGN).to_series().to_numpy()
     )
-    breaches = {tuple(key): days for *key, days in breached.iter_rows()}
-    rows = []
-    for (symbol, model), listed in zip(judged.select(PAIR).iter_rows(), judged["as_of"], strict=True):
-        days = listed.to_numpy()
-        for side, level in product(SIDES, levels):
-            hits = np.zeros(len(days), np.bool_)
-            hits[
-                np.searchsorted(days, np.array(breaches.get((symbol, model, side, level), []), days.dtype))
-            ] = True
-            tests = coverage_tests(hits, level)
-            rows.append({"symbol": symbol, "model": model, "side": side, "level": level, **vars(tests)})
-    return pl.DataFrame(rows, BACKTESTS.columns)
+    rows = tails.select(TAIL).hstack(pl.DataFrame(statistics)).fill_nan(None)
+    return BACKTESTS.conform(rows.with_columns(pl.col("traffic_light").replace("", None)))

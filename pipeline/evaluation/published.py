@@ -1,26 +1,23 @@
 """Backtests of the VaR as it was issued."""
 
+import datetime as dt
+
 import polars as pl
 
-from ..warehouse.tables import BACKTESTS
 from ..warehouse.views import Query
+from .coverage import backtests
 
+# No σ is issued. The restated one serves, as it only weights the shortfall's residuals.
 _PUBLISHED = """
-SELECT symbol, model, side, level, CASE side WHEN 'long' THEN ret < var ELSE ret > var END AS breach
+SELECT symbol, model, side, level, date, ret, var, es, sigma
 FROM published_var JOIN daily USING (symbol, date)
-WHERE status <> 'open' AND ret IS NOT NULL AND ($1::VARCHAR IS NULL OR symbol = $1)
-ORDER BY date
+LEFT JOIN (SELECT symbol, model, date, as_of, sigma FROM forecasts) USING (symbol, model, date, as_of)
+WHERE status <> 'open' AND ret IS NOT NULL AND ($1::VARCHAR IS NULL OR symbol = $1) AND date BETWEEN $2 AND $3
 """
 
 
-def published_backtests(query: Query, symbol: str | None) -> pl.DataFrame:
+def published_backtests(
+    query: Query, symbol: str | None, first: dt.date = dt.date.min, last: dt.date = dt.date.max
+) -> pl.DataFrame:
     """Rows like those of `backtests`, against the returns as they are known now."""
-    from ...models.backtests import coverage_tests
-
-    groups = query(_PUBLISHED, [symbol]).partition_by(BACKTESTS.order, as_dict=True)
-    rows = [
-        dict(zip(BACKTESTS.order, key, strict=True))
-        | vars(coverage_tests(days["breach"].to_numpy(), key[-1]))
-        for key, days in groups.items()
-    ]
-    return pl.DataFrame(rows, BACKTESTS.columns)
+    return backtests(query(_PUBLISHED, [symbol, first, last]))

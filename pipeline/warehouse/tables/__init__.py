@@ -7,8 +7,8 @@ import pkgutil
 from importlib import import_module
 
 from .deliveries import FILES, SEGMENTS
+from .evaluation import BACKTEST_TALLIES, BACKTESTS, MODEL_COMPARISON
 from .forecasts import (
-    BACKTESTS,
     FORECASTS,
     MODEL_FITS,
     MODEL_PARAMS,
@@ -30,6 +30,7 @@ from .table import DATE, FLAG, INT, LONG, REAL, TEXT, TIME, Table
 
 __all__ = [
     "BACKTESTS",
+    "BACKTEST_TALLIES",
     "CORPORATE_ACTIONS",
     "DAILY",
     "DAILY_FILES",
@@ -41,6 +42,7 @@ __all__ = [
     "INSTRUMENTS",
     "INT",
     "LONG",
+    "MODEL_COMPARISON",
     "MODEL_FITS",
     "MODEL_PARAMS",
     "MODEL_STATUS",

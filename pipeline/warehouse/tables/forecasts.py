@@ -62,21 +62,3 @@ MODEL_PARAMS = Table(
 )
 
 MODEL_STATUS = Table("model_status", ("symbol", "model"), None, {**_FIT, "reason": TEXT, "fingerprint": TEXT})
-
-BACKTESTS = Table(
-    "backtests",
-    ("symbol", "model", "side", "level"),
-    None,
-    {
-        "symbol": TEXT,
-        "model": TEXT,
-        "side": TEXT,
-        "level": REAL,
-        "days": INT,
-        "breaches": INT,
-        "rate": REAL,
-        "kupiec_p": REAL,
-        "independence_p": REAL,
-        "conditional_p": REAL,
-    },
-)

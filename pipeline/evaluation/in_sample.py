@@ -1,0 +1,45 @@
+"""Each model fitted once to a symbol's whole history, as in the papers' tables. These are no forecasts."""
+
+from typing import cast
+
+import numpy as np
+import polars as pl
+
+from ...models.interfaces import FullModel, History
+from ...models.risk import var_and_es
+from ...models.rolling import usable_days
+from ..forecasts.job import model_of
+from ..forecasts.rows import with_tails
+from ..settings.schema import Settings
+from ..warehouse.snapshot import Snapshot
+from .outcomes import whole_history
+
+
+def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: str) -> pl.DataFrame | str:
+    """Rows like those of `var_outcomes`, or why there are none."""
+    setup, levels = settings.setup(name), settings.forecast.levels
+    model = cast(FullModel, model_of(setup))
+    if not hasattr(model, "filtered"):
+        return "has no method `filtered`, which gives the fitted days"
+    days = whole_history(snapshot, setup.inputs, symbol)
+    regressors = {column: days[column].to_numpy() for column in setup.inputs.regressors}
+    history = History(days["ret"].to_numpy(), days["realized"].to_numpy(), regressors)
+    usable = usable_days(model, history)
+    window = history[usable]
+    if len(window.returns) < setup.min_history:
+        return f"has {len(window.returns)} usable days, needs {setup.min_history}"
+    if np.ptp(window.returns) == 0:
+        return "has constant returns"
+    with np.errstate(all="ignore"):
+        fit = model.fit(window)
+        if not fit.converged:
+            return "did not converge"
+        z, sigma = model.filtered(window, fit.params)
+
+    rows = days.filter(usable).tail(len(z)).select("symbol", "date", "ret", model=pl.lit(name))
+    # A two-step model's σ is the root of its variance times a constant. In the others the constant is 1.
+    rows = rows.with_columns(sigma=sigma, variance=sigma**2 * fit.variance / fit.sigma**2)
+    standard = (var_and_es(fit, model.distribution, levels) - fit.mean) / fit.sigma
+    means = rows["ret"].to_numpy() - z * sigma
+    var, es = (means[:, None, None] + sigma[:, None, None] * tail for tail in standard)
+    return with_tails(rows, var, es, levels) if np.isfinite(var + es).all() else "has no finite fit"

@@ -1,0 +1,52 @@
+"""The tables of `volhouse backtest` for a period or in sample. Nothing is stored."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ..forecasts.job import model_of
+from ..settings.schema import Settings
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.tables import BACKTESTS, MODEL_COMPARISON
+from .comparison import common_days, comparison
+from .coverage import backtests
+from .in_sample import fitted_outcomes
+from .outcomes import realized_days, var_outcomes
+from .stored_comparison import forecasting
+
+
+@dataclass(frozen=True)
+class Review:
+    """One symbol's rows of `backtests` and `model_comparison`."""
+
+    backtests: pl.DataFrame
+    comparison: pl.DataFrame
+    notes: list[str] = field(default_factory=list)
+
+
+def out_of_sample(
+    snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date
+) -> Review:
+    models = dict(forecasting(snapshot).select("symbol", "model").iter_rows()).get(symbol, [])
+    outcomes = var_outcomes(snapshot, [symbol]).filter(pl.col("date").is_between(first, last))
+    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), models)
+    return Review(backtests(outcomes), comparison(outcomes, days, models))
+
+
+def in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date) -> Review:
+    """The fits use the whole history. The period only chooses the days that are judged."""
+    fitted, notes = {}, []
+    for name in settings.forecast.models:
+        rows = fitted_outcomes(snapshot, settings, symbol, name)
+        if isinstance(rows, str):
+            notes.append(f"{name} is left out: it {rows}.")
+            continue
+        fitted[name] = rows
+        if getattr(model_of(settings.setup(name)), "tracks_breaches", False):
+            notes.append(f"{name} is shown without its tracking of breaches.")
+    if not fitted:
+        return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)
+    outcomes = pl.concat(fitted.values()).filter(pl.col("date").is_between(first, last))
+    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), list(fitted))
+    return Review(backtests(outcomes), comparison(outcomes, days, list(fitted)), notes)
