@@ -37,6 +37,7 @@ def requirements(
     The paths' errors are drawn, with replacement, from the window's standardized residuals.
     """
     residuals = model.filtered(window, params).z
+    residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
     blocks = running_returns(
         model, window, params, lambda count: rng.choice(residuals, count), (paths, days), rng
     )

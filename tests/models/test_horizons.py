@@ -69,3 +69,12 @@ def test_shortfall_lies_beyond_var_and_levels_never_cross(seed, level, drift):
     var, es = tails(np.random.default_rng(seed).normal(drift, 1, 10_000), (level, 2 * level))
     assert (es[0] <= var[0]).all() and (es[1] >= var[1]).all()
     assert var[0, 0] < var[0, 1] < var[1, 1] < var[1, 0]
+
+
+def test_a_trend_that_the_model_lacks_adds_no_drift_to_capital():
+    model, _, params = CONSTANT
+    rising = History(WINDOW.returns + 0.3, WINDOW.realized)
+    flat, trending = (
+        requirements(model, window, params, 30, 2000, np.random.default_rng(5)) for window in (WINDOW, rising)
+    )
+    assert [each.capital for each in trending] == pytest.approx([each.capital for each in flat])

@@ -47,7 +47,9 @@ def test_ten_days_of_constant_variance_follow_from_the_stored_forecast(tmp_path)
 
 
 def test_a_simulation_starts_from_the_window_of_the_stored_forecast(tmp_path):
-    desk = refreshed(tmp_path, forecast=FORECAST.replace("constant-normal", "arfimax-normal"))
+    forecast = 'models = ["blend", "riskmetrics"]\nmin_history = 150\nwindow = 150\nrefit_every = 7'
+    desk = refreshed(tmp_path, simulated_days(180).values(), forecast=forecast)
+    assert desk.rows("SELECT model, count(es) FROM var_horizons GROUP BY model") == [("blend", 10)]
     own = desk.project.settings
     newest = desk.project.sql("FROM forecasts QUALIFY date = max(date) OVER ()").partition_by(PAIR)
     assert len(newest) == 2
