@@ -49,6 +49,7 @@ class Drawing:
 
     panels: list[Any]
     caption: str
+    one_legend: bool = True  # whether a saved plot's panels share theirs
 
 
 class NothingToDrawError(Exception):

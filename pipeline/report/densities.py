@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from ...models.stylized_facts import kernel_density
 from . import formats
 from .charts import BLUE, INK, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument
@@ -35,7 +36,7 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     values = rows.select(columns).to_numpy()
     reach = float(np.clip(np.ceil(np.abs(values).max() + 0.1), 4, _WIDEST))
     grid = np.linspace(-reach, reach, 201)
-    curves = {column: _density(rows[column].to_numpy(), grid) for column in columns}
+    curves = {column: kernel_density(rows[column].to_numpy(), grid) for column in columns}
     top = max(0.4, *(float(curve.max()) for curve in curves.values()))
     beyond = int((np.abs(values) > reach).any(axis=1).sum())
     gaps = ", but for large overnight gaps" if instrument.overnight == "scaled" else ""
@@ -50,12 +51,6 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
         [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
         caption + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
     )
-
-
-def _density(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Gaussian kernel with Silverman's rule of thumb, which one wild day does not widen."""
-    spread = min(1.0, float(stats.iqr(values) / 1.349 / values.std(ddof=1))) or 1.0
-    return stats.gaussian_kde(values, bw_method=0.9 * spread * len(values) ** -0.2)(grid)
 
 
 def _panel(

@@ -58,7 +58,10 @@ def _require(what: str, given: str, known: Iterable[str]) -> None:
 
 def _spec(drawing: Drawing, symbol: str) -> dict[str, Any]:
     count = len(drawing.panels)
-    panels = [panel.properties(width=(_WIDTH - 70 * (count - 1)) // count) for panel in drawing.panels]
+    width = (_WIDTH - 70 * (count - 1)) // count
+    panels = [p if isinstance(p, alt.FacetChart) else p.properties(width=width) for p in drawing.panels]
     title = alt.Title(symbol, subtitle=textwrap.wrap(drawing.caption, 160), fontSize=17, offset=16)
     chart = alt.hconcat(*panels, title=title) if count > 1 else alt.vconcat(*panels, title=title)
+    if count > 1 and not drawing.one_legend:
+        chart = chart.resolve_scale(color="independent")
     return chart.to_dict() | {"config": CONFIG, "padding": 16}

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import polars as pl
 
 # Shown first, in this order; other models follow by name.
-_LEADING_MODELS = ("arfimax-skst",)
+_LEADING_MODELS = ("blend", "arfimax-skst")
 _HEADLINE_LEVEL = 0.01
 
 
@@ -37,8 +37,8 @@ class Instrument:
         """Each stored day, with its realized variances on the grid that the models use."""
         return self.query(
             """
-            SELECT date, status, source, rv, rv_overnight, rv_scaled
-            FROM (SELECT date, status, source FROM daily WHERE symbol = ?)
+            SELECT date, status, source, coverage, rv, rv_overnight, rv_scaled
+            FROM (SELECT date, status, source, coverage FROM daily WHERE symbol = ?)
             LEFT JOIN (FROM realized_variance WHERE symbol = ? AND minutes = ?) USING (date)
             ORDER BY date
             """,
@@ -52,7 +52,7 @@ class Instrument:
 
     @cached_property
     def forecasts(self) -> pl.DataFrame:
-        return self.select("model, date, as_of, variance, sigma", "forecasts", "model, date")
+        return self.select("model, date, as_of, variance, mean, sigma", "forecasts", "model, date")
 
     @cached_property
     def risk(self) -> pl.DataFrame:
@@ -66,6 +66,28 @@ class Instrument:
     @cached_property
     def backtests(self) -> pl.DataFrame:
         return self.select("*", "backtests", "model, level DESC, side")
+
+    @cached_property
+    def comparison(self) -> pl.DataFrame:
+        return self.select("*", "model_comparison", "rank NULLS LAST, model")
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        return self.select("model, as_of, name, value", "model_params", "model, as_of, name")
+
+    @cached_property
+    def facts(self) -> pl.DataFrame:
+        return self.select("*", "stylized_facts", "symbol")
+
+    @cached_property
+    def curves(self) -> pl.DataFrame:
+        return self.select("curve, x, value, reference", "stylized_curves", "curve, x")
+
+    @cached_property
+    def horizons(self) -> pl.DataFrame:
+        """VaR over several days, of the models that have a current forecast."""
+        rows = self.select("model, as_of, horizon, side, level, var, es", "var_horizons", "horizon")
+        return rows.join(self.next_day, on=["model", "as_of"], how="semi").filter(pl.col("horizon") > 1)
 
     @cached_property
     def status(self) -> pl.DataFrame:

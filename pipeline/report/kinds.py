@@ -28,9 +28,14 @@ class Figure:
 
 FIGURES = (
     Figure("var", "Returns and VaR", "Daily returns with Value-at-Risk and its breaches"),
+    Figure("ranking", "Model ranking", "The models' losses, and what the tests say", by_model=False),
     Figure("volatility", "Volatility", "Realized volatility with its one-day-ahead forecast"),
     Figure("densities", "Standardized returns", "Densities of returns standardized ex ante and ex post"),
+    Figure("pit", "PIT histogram", "Where returns fell in their forecast distributions"),
+    Figure("parameters", "Parameters", "A model's estimates over time"),
+    Figure("facts", "Stylized facts", "Density, memory and leverage curve of ln RV", by_model=False),
     Figure("signature", "Signature", "Mean realized variance and its bias by interval", by_model=False),
+    Figure("coverage", "Coverage", "A calendar of complete, thin and missing days", by_model=False),
 )
 
 KINDS = {figure.kind: figure.description for figure in FIGURES}

@@ -1,5 +1,6 @@
 """The offline HTML report: an overview, and a page for each instrument."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -51,12 +52,11 @@ def write_report(
         instrument = waiting.pop(0)  # off the list, so that only one instrument's frames are in memory
         name = page_name(instrument.symbol)
         write_file(folder / _PAGES / name, _instrument_page(templates, instrument).encode())
-        headline = tables.headline(instrument, next(iter(instrument.models), None))
-        issues = len(instrument.issues)
-        overview.append(tables.OverviewRow(instrument.symbol, name, instrument.last_date, issues, headline))
+        overview.append(tables.overview_row(instrument, name))
         if progress:
             progress("Writing the report", len(overview), total)
-    write_file(index, templates.get_template("index.html").render(rows=overview).encode())
+    counts = Counter(concern for row in overview for concern in row.concerns)
+    write_file(index, templates.get_template("index.html").render(rows=overview, counts=counts).encode())
 
     current = {row.page for row in overview}
     for page in (folder / _PAGES).glob("*.html"):

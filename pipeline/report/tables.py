@@ -10,6 +10,8 @@ from .instrument import Instrument
 
 SIGNIFICANCE = 0.05
 ISSUES_OF_A_KIND = 5
+RECENT_DAYS = 20
+LIGHTS = ("green", "yellow", "red")
 
 Row = dict[str, Any]
 
@@ -32,6 +34,7 @@ class Headline:
     risk: Sides | None
     backtest: Sides | None
     reason: str
+    recent: dict[str, list[date]]  # each side's breaches in its last tested days
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,27 @@ class OverviewRow:
     page: str
     last_date: date | None
     issues: int
+    issue_kinds: list[str]
     headline: Headline
+
+    @property
+    def concerns(self) -> list[str]:
+        """What the overview can be filtered by."""
+        line = self.headline
+        sides = (line.backtest.long, line.backtest.short) if line.risk and line.backtest else ()
+        found = {
+            "light": any(side["traffic_light"] in LIGHTS[1:] for side in sides),
+            "breach": line.risk and any(line.recent.values()),
+            "issue": self.issues,
+            "none": not line.risk,
+        }
+        return [name for name, present in found.items() if present]
+
+
+def overview_row(instrument: Instrument, page: str) -> OverviewRow:
+    kinds = instrument.issues["issue"].unique().sort().to_list()
+    line = headline(instrument, next(iter(instrument.models), None))
+    return OverviewRow(instrument.symbol, page, instrument.last_date, len(instrument.issues), kinds, line)
 
 
 def pair_sides(rows: pl.DataFrame, model: str | None) -> list[Sides]:
@@ -56,7 +79,20 @@ def headline(instrument: Instrument, model: str | None) -> Headline:
         next((pair for pair in pair_sides(rows, model) if pair.level == instrument.headline_level), None)
         for rows in (instrument.next_day, instrument.backtests)
     )
-    return Headline(model, risk, backtest, "" if risk else instrument.why_no_forecast(model))
+    tested = instrument.risk.filter(
+        pl.col("model").eq_missing(model), pl.col("level").eq_missing(instrument.headline_level)
+    ).drop_nulls("breach")
+    recent = {
+        side: tested.filter(side=side).tail(RECENT_DAYS).filter("breach")["date"].to_list()
+        for side in ("long", "short")
+    }
+    return Headline(model, risk, backtest, "" if risk else instrument.why_no_forecast(model), recent)
+
+
+def longer_horizons(instrument: Instrument, model: str | None) -> list[Sides]:
+    """A model's VaR at the headline level, the shortest horizon first."""
+    rows = instrument.horizons.filter(pl.col("level").eq_missing(instrument.headline_level)).sort("horizon")
+    return [pair for part in rows.partition_by("horizon") for pair in pair_sides(part, model)]
 
 
 def newest_issues(instrument: Instrument) -> list[Row]:

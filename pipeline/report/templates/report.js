@@ -6,8 +6,10 @@ let level; // the reader's choice, carried from one model's chart to the next
 async function draw(chart) {
   const spec = JSON.parse(chart.querySelector("script").textContent);
   spec.config = JSON.parse(document.getElementById("chart-config").textContent);
-  spec.width = "container";
-  spec.autosize = { type: "fit-x", contains: "padding" };
+  if (!spec.facet) {
+    spec.width = "container";
+    spec.autosize = { type: "fit-x", contains: "padding" };
+  }
   const target = chart.appendChild(document.createElement("div"));
   const { view } = await vegaEmbed(target, spec, { renderer: "svg", actions: false });
   const has = (name) => spec.params?.some((param) => param.name === name);
@@ -53,24 +55,40 @@ function followPointer(chart, view) {
   hide();
 }
 
-// Charts are drawn when first shown, from the top down, and the browser may paint between them.
+const waiting = () => [...document.querySelectorAll(".chart:not([data-drawn])")].filter((c) => !c.closest("[hidden]"));
+
+async function show(chart) {
+  if (!views.has(chart)) views.set(chart, draw(chart));
+  const { view, hasLevel } = await views.get(chart);
+  if (hasLevel && level !== undefined) view.signal("level", level);
+  await view.runAsync();
+  chart.dataset.drawn = "";
+}
+
+function distance(chart) {
+  const { top, bottom } = chart.getBoundingClientRect();
+  return Math.max(0, top - innerHeight, -bottom);
+}
+
+// Only the chosen model's charts are drawn: those on the screen at once, the others when the browser is idle.
 async function drawVisible() {
-  for (const chart of document.querySelectorAll(".chart")) {
-    if (chart.closest("[hidden]")) continue;
-    if (!views.has(chart)) views.set(chart, draw(chart));
-    const { view, hasLevel } = await views.get(chart);
-    if (hasLevel && level !== undefined) view.signal("level", level);
-    await view.runAsync();
-    chart.dataset.drawn = "";
-    await new Promise((resume) => setTimeout(resume));
+  const idle = window.requestIdleCallback ?? ((resume) => setTimeout(resume, 50));
+  for (let charts; (charts = waiting()).length; ) {
+    await show(charts.reduce((a, b) => (distance(b) < distance(a) ? b : a)));
+    const urgent = waiting().some((chart) => distance(chart) === 0);
+    await new Promise((resume) => (urgent ? setTimeout(resume) : idle(resume, { timeout: 300 })));
   }
 }
+
+// Vega waits for no timer or request here, so these charts are finished before the pages are laid out.
+window.addEventListener("beforeprint", () => waiting().forEach(show));
 
 const modelMenu = document.getElementById("model");
 
 function showModel() {
   for (const part of modelMenu ? document.querySelectorAll("[data-model]") : []) {
     part.hidden = part.dataset.model !== modelMenu.value;
+    for (const chart of part.querySelectorAll(".chart")) delete chart.dataset.drawn; // the level may have changed
   }
   drawVisible();
 }
@@ -79,9 +97,43 @@ modelMenu?.addEventListener("change", showModel);
 // After "back", a browser restores the menu's choice only once the page shows.
 window.addEventListener("pageshow", showModel);
 
-document.getElementById("find")?.addEventListener("input", (event) => {
-  const wanted = event.target.value.trim().toLowerCase();
-  for (const row of document.querySelectorAll("#overview tbody tr")) {
-    row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted);
+const overview = document.getElementById("overview");
+
+function filterOverview() {
+  const wanted = document.getElementById("find").value.trim().toLowerCase();
+  const concern = document.getElementById("concern").value;
+  const rows = [...overview.tBodies[0].rows];
+  for (const row of rows) {
+    const named = row.cells[0].textContent.toLowerCase().includes(wanted);
+    row.hidden = !named || (concern !== "" && !row.dataset.concerns.split(" ").includes(concern));
   }
-});
+  const shown = rows.filter((row) => !row.hidden).length;
+  document.getElementById("shown").value = shown < rows.length ? `${shown} of ${rows.length} shown` : "";
+}
+
+// Numbers start with the largest, text with A. Rows without a value stay last.
+function sortOverview(heading) {
+  const key = (row) => {
+    const cell = row.cells[heading.cellIndex];
+    if (!cell || cell.colSpan > 1) return null;
+    if (cell.dataset.value) return Number(cell.dataset.value);
+    return cell.textContent.trim() === "–" ? null : cell.textContent.trim();
+  };
+  const rows = [...overview.tBodies[0].rows].map((row) => [key(row), row]);
+  const numeric = rows.some(([value]) => typeof value === "number");
+  const order = heading.getAttribute("aria-sort");
+  const descending = order ? order === "ascending" : numeric;
+  const compare = numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
+  rows.sort(([a], [b]) => (a === null || b === null ? (a === null) - (b === null) : compare(a, b) * (descending ? -1 : 1)));
+  overview.tBodies[0].append(...rows.map(([, row]) => row));
+  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+}
+
+if (overview) {
+  document.querySelector(".controls").addEventListener("input", filterOverview);
+  window.addEventListener("pageshow", filterOverview);
+  for (const button of overview.tHead.querySelectorAll("button")) {
+    button.addEventListener("click", () => sortOverview(button.parentElement));
+  }
+}

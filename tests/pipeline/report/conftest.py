@@ -12,18 +12,27 @@ from volhouse.pipeline.report.pages import write_report
 
 VIEWS = {
     "instruments": "first_date DATE, last_date DATE, minutes INT, overnight TEXT, stale_from DATE",
-    "daily": "date DATE, status TEXT, source TEXT",
+    "daily": "date DATE, status TEXT, source TEXT, coverage DOUBLE",
     "data_issues": "date DATE, issue TEXT, path TEXT, detail TEXT",
     "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
     "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
     "recommended BOOL",
     "model_status": "model TEXT, as_of DATE, reason TEXT",
-    "forecasts": "model TEXT, date DATE, as_of DATE, variance DOUBLE, sigma DOUBLE",
+    "forecasts": "model TEXT, date DATE, as_of DATE, variance DOUBLE, mean DOUBLE, sigma DOUBLE",
     "standardized_returns": "model TEXT, date DATE, ex_ante DOUBLE, ex_post DOUBLE",
     "var_forecasts": "model TEXT, date DATE, as_of DATE, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE, "
     "ret DOUBLE, breach BOOL",
     "backtests": "model TEXT, side TEXT, level DOUBLE, days INT, breaches INT, rate DOUBLE, kupiec_p DOUBLE, "
-    "independence_p DOUBLE, conditional_p DOUBLE",
+    "independence_p DOUBLE, conditional_p DOUBLE, binomial_p DOUBLE, dq_p DOUBLE, traffic_light TEXT, "
+    "tail_multiple DOUBLE, es_residual_p DOUBLE, acerbi_szekely DOUBLE",
+    "model_comparison": "model TEXT, days INT, first_date DATE, last_date DATE, rank INT, qlike DOUBLE, "
+    "mse DOUBLE, quantile_loss DOUBLE, mz_r2 DOUBLE, dm_p DOUBLE, spa_p DOUBLE, mcs_p DOUBLE, in_mcs BOOL",
+    "model_params": "model TEXT, as_of DATE, name TEXT, value DOUBLE",
+    "var_horizons": "model TEXT, as_of DATE, horizon INT, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE",
+    "stylized_facts": "minutes INT, first_date DATE, last_date DATE, days INT, skewness DOUBLE, "
+    "kurtosis DOUBLE, gph_d DOUBLE, gph_se DOUBLE, adf DOUBLE, adf_p DOUBLE, leverage_return DOUBLE, "
+    "leverage_negative DOUBLE",
+    "stylized_curves": "curve TEXT, x DOUBLE, value DOUBLE, reference DOUBLE",
 }
 
 
@@ -54,7 +63,7 @@ class Views:
         first, last = calendar[0], calendar[-2]
         rows = defaultdict(list)
         rows["instruments"] = [dict(first_date=first, last_date=last, minutes=5, overnight="scaled")]
-        rows["daily"] = [daily.with_columns(status=pl.lit("ok"), source=pl.lit("trades"))]
+        rows["daily"] = [daily.with_columns(status=pl.lit("ok"), source=pl.lit("trades"), coverage=1.0)]
         rows["realized_variance"] = [daily.with_columns(minutes=5, rv=1, rv_overnight=2.25, rv_scaled=4)]
         rows["signature"] = [
             dict(
@@ -62,9 +71,27 @@ class Views:
             )
             for m, rv in [(1 / 60, 3.0), (1.0, 1.5), (5.0, 1.0)]
         ]
+        period = dict(first_date=first, last_date=last)
+        rows["stylized_facts"] = [dict(minutes=5, days=days, **period)]
+        if days >= 60 and reason is None:
+            memory = dict(gph_d=0.4, gph_se=0.05, adf=-5.0, adf_p=0.0001)
+            rows["stylized_facts"][0] |= dict(leverage_return=0.1, leverage_negative=-0.4, **memory)
+            for curve in ("density", "autocorrelation", "leverage"):
+                points = dict(curve=curve, x=[1, 2, 3], value=[0.3, 0.2, 0.1], reference=0.15)
+                rows["stylized_curves"].append(points)
         for sigma, model in enumerate(models, start=1):
             rows["model_status"].append(dict(model=model, as_of=last, reason=reason))
+            if reason is None and days > 1:
+                losses = dict(qlike=0.1 * sigma, quantile_loss=0.3 / sigma, in_mcs=sigma < 3)
+                rows["model_comparison"].append(
+                    dict(model=model, days=days - 1, rank=sigma, **period, **losses)
+                )
             if reason is None:
+                rows["model_params"].append(
+                    dict(model=model, as_of=first, name=["mu", "d"], value=[0.0, 0.4])
+                )
+                ten_days = dict(side=["long", "short"], var=[-7.5, 7.0], es=[-9.0, None])
+                rows["var_horizons"].append(dict(model=model, as_of=last, horizon=10, level=0.01, **ten_days))
                 for view, part in self.forecast(ahead.with_columns(model=pl.lit(model)), sigma, levels):
                     rows[view].append(part)
         for view, parts in rows.items():
@@ -87,7 +114,7 @@ class Views:
     @staticmethod
     def forecast(ahead, sigma, levels):
         ret = pl.col("ret")
-        yield "forecasts", ahead.drop("ret").with_columns(variance=sigma**2, sigma=sigma)
+        yield "forecasts", ahead.drop("ret").with_columns(variance=sigma**2, mean=0.0, sigma=sigma)
         yield "standardized_returns", ahead.select("model", "date", ex_ante=ret / sigma, ex_post=ret / 2)
         for level in levels:
             quantile = stats.norm.isf(level)
@@ -105,7 +132,7 @@ class Views:
                     days=breach.count(), breaches=breach.sum(), rate=breach.mean()
                 )
                 p_values = dict(kupiec_p=0.5 + 0.49 * sign, independence_p=None, conditional_p=0.0004)
-                yield "backtests", backtest.with_columns(**p_values)
+                yield "backtests", backtest.with_columns(**p_values, traffic_light=pl.lit("green"))
 
 
 @pytest.fixture
@@ -134,6 +161,10 @@ def report(tmp_path_factory):
     views.flag("DIRTY", "scale break", "Prices are 100 times the last.", date(2024, 1, 3), "inbox/<i>a.csv")
     for day in range(1, 9):
         views.flag("DIRTY", "missing days", "Deliver the file.", date(2024, 3, day))
+    views("UPDATE backtests SET traffic_light = 'red' WHERE symbol = 'DIRTY' AND side = 'long'")
+    views.add("RECENT", days=25, models=["m", "blend"])(
+        "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
+    )
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
     return write_report(views, tmp_path_factory.mktemp("report"))
 

@@ -6,6 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 from volhouse.pipeline.report.files import page_name
 
 MARKUP = "<b>\"'</script>{{1}}"
+DRAWN = ".chart svg:has(.role-mark path)"
 
 
 @pytest.fixture(scope="module")
@@ -46,11 +47,52 @@ def breaches(page):
 
 @pytest.mark.parametrize(
     ("symbol", "charts"),
-    [("SPY", 6), ("NEW", 3), ("SECOND-DAY", 4), ("FLAT", 1), ("CLOSES", 3), ("DIRTY", 6)],
+    [("SPY", 14), ("NEW", 4), ("SECOND-DAY", 6), ("FLAT", 2), ("CLOSES", 11)],
 )
 def test_every_chart_is_drawn(page, report, symbol, charts):
     show(page, report, symbol)
-    assert page.locator(".chart svg:has(.mark-line.role-mark path)").count() == charts
+    assert page.locator(DRAWN).count() == charts
+
+
+def test_printing_draws_the_charts_that_were_still_waiting(page, report):
+    page.add_init_script(
+        "window.requestIdleCallback = () => {};"
+        f"addEventListener('afterprint', () => window.printed = document.querySelectorAll('{DRAWN}').length)"
+    )
+    page.goto((report.parent / "instruments" / "SPY.html").as_uri())
+    expect(page.locator("#var .chart[data-drawn]")).to_have_count(1, timeout=30_000)
+    assert page.locator("#coverage svg").count() == 0
+    page.pdf()
+    assert page.evaluate("window.printed") == 14
+
+
+def test_the_overview_filters_and_sorts(page, report):
+    page.goto(report.as_uri())
+    symbols = page.locator("#overview tbody tr:visible th")
+    page.select_option("#concern", "light")
+    expect(symbols).to_have_text(["DIRTY"])
+    page.select_option("#concern", "")
+    page.fill("#find", "eur")
+    expect(symbols).to_have_text(["EUR/USD"])
+    page.fill("#find", "")
+    page.get_by_role("button", name="VaR (%)").first.click()
+    expect(symbols.first).to_have_text("RECENT")
+    page.get_by_role("button", name="VaR (%)").first.click()
+    expect(symbols.first).to_have_text("EUR/USD")
+    expect(page.locator("#overview tbody tr").last).to_contain_text("No forecast")
+
+
+@pytest.mark.parametrize(
+    ("mark", "text"),
+    [
+        ("#coverage .mark-rect.role-mark path >> nth=1", "Date2024-01-02DayCompleteCoverage100.0%"),
+        ("#parameters .mark-symbol.role-mark path >> nth=0", "Refit on2024-01-01Value0.4"),
+    ],
+)
+def test_a_mark_shows_its_values(page, report, mark, text):
+    show(page, report, "SPY")
+    page.locator(mark).hover(force=True)
+    expect(page.locator("#vg-tooltip-element")).to_contain_text(text)
 
 
 def test_markup_in_a_symbol_stays_text_and_its_link_works(page, report):

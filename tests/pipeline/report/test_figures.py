@@ -6,12 +6,18 @@ from xml.etree import ElementTree
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from volhouse.pipeline.errors import SettingsError, VolhouseError
+from volhouse.pipeline.report.charts import NothingToDrawError
+from volhouse.pipeline.report.coverage import calendar
 from volhouse.pipeline.report.densities import draw_densities
 from volhouse.pipeline.report.export import save_plot
 from volhouse.pipeline.report.instrument import list_instruments
 from volhouse.pipeline.report.kinds import KINDS
+from volhouse.pipeline.report.parameters import draw_parameters
+from volhouse.pipeline.report.pit import transform
+from volhouse.pipeline.report.ranking import verdict
 from volhouse.pipeline.report.volatility import draw_volatility
 
 
@@ -49,6 +55,64 @@ def test_the_density_has_unit_area_and_the_mean_of_the_returns(views):
     assert np.trapezoid(curve["z"] * curve["observed"], curve["z"]) == pytest.approx(mean, abs=1e-4)
 
 
+def test_the_pit_follows_each_refits_shape_whatever_the_model_is_called(views):
+    views.add("A", models=["my-normal"], levels=[0.01])
+    refits = [("2024-01-01", 5), ("2024-03-01", 9)]
+    for day, nu in refits:
+        quantile = stats.t.isf(0.01, nu) * np.sqrt(1 - 2 / nu)
+        views("INSERT INTO model_params VALUES ('A', 'my-normal', ?, 'nu', ?)", [day, nu])
+        views("UPDATE var_forecasts SET var = 0.1 + sign(var) * ? WHERE as_of >= ?", [quantile, day])
+    views("UPDATE forecasts SET mean = 0.1")
+    returns = views("SELECT ret FROM var_forecasts WHERE side = 'long' ORDER BY date")["ret"][:-1].to_numpy()
+    nu = np.where(np.arange(99) < 44, 5, 9)  # 44 weekdays before March
+    name, u = transform(list_instruments(views)[0], "my-normal")
+    assert name == "student"
+    assert u == pytest.approx(stats.t.cdf((returns - 0.1) / np.sqrt(1 - 2 / nu), nu))
+
+
+def test_there_is_no_pit_where_one_days_var_is_not_the_distributions(views):
+    views.add("A")("UPDATE var_forecasts SET var = 1.01 * var WHERE date = '2024-02-01'")
+    with pytest.raises(NothingToDrawError, match="not the quantile of one known distribution"):
+        transform(list_instruments(views)[0], "riskmetrics")
+
+
+def test_the_calendar_tells_missing_days_from_weekends_and_holidays(views):
+    views.add("A", days=15, models=[])("DELETE FROM daily WHERE day(date) IN (5, 8, 15)")
+    views.flag("A", "missing days", "", "2024-01-09")("UPDATE daily SET status = 'thin' WHERE day(date) = 2")
+    views("UPDATE daily SET coverage = 0.8 WHERE day(date) = 3")
+    days = calendar(list_instruments(views)[0]).filter(pl.col("series") != "Complete")
+    assert dict(days.select(pl.col("date").dt.day(), "series").rows()) == {
+        2: "Thin",
+        3: "Complete, under 95% covered",
+        5: "Gap with missing days",
+        8: "Gap with missing days",
+    }
+
+
+def test_many_refits_are_thinned_and_the_newest_is_kept(views):
+    views.add("A")(
+        "INSERT INTO model_params SELECT 'A', 'riskmetrics', DATE '2024-01-01' + n::INT, 'd', n "
+        "FROM range(1, 300) days(n)"
+    )
+    assert plotted(draw_parameters, views, "value")["value"].to_list() == list(range(2, 300, 3))
+
+
+@pytest.mark.parametrize(
+    ("change", "sentence"),
+    [
+        ("days = days", "a forecast variance best. The tests cannot tell it from b. c and d did worse than"),
+        ("days = days", "The VaR with the lowest quantile loss is that of d."),
+        ("days = days", "the 1% VaR of a was breached too often on the long side."),
+        ("in_mcs = NULL", "The differences could not be tested"),
+        ("qlike = NULL, in_mcs = NULL", "d forecast VaR best."),
+        ("qlike = CASE WHEN model = 'b' THEN 1 END", "Only b can be judged"),
+    ],
+)
+def test_the_verdict_says_what_the_tests_found(views, change, sentence):
+    views.add("A", models=list("abcd"))(f"UPDATE model_comparison SET {change}")
+    assert sentence in verdict(list_instruments(views)[0])
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_is_saved_as_svg_with_the_symbol_as_text(views, tmp_path, kind):
     save_plot(views.add("<b>&'x"), kind, "<b>&'x", tmp_path / "new" / "plot.svg")
@@ -60,6 +124,7 @@ def test_every_kind_is_saved_as_svg_with_the_symbol_as_text(views, tmp_path, kin
     [
         ("var", None, "1% VaR of arfimax-skst: 1 long and 0 short breaches in 99 days, 0.99 expected"),
         ("var", "riskmetrics", "1% VaR of riskmetrics: 0 long and 0 short breaches"),
+        ("facts", None, "+0.30 per 1% lost, +0.10 per 1% gained"),
         ("signature", None, "Recommended: 5 min"),
     ],
 )
@@ -76,7 +141,7 @@ def test_the_suffix_chooses_png_in_any_case(views, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "symbol", "name", "model", "choices"),
     [
-        ("pie", "A", "p.png", None, "var, volatility, densities, signature"),
+        ("pie", "A", "p.png", None, "var, ranking, volatility, densities, pit"),
         ("var", "B", "p.png", None, "A"),
         ("var", "A", "p.jpg", None, ".png, .svg"),
         ("var", "A", "p.png", "garch", "arfimax-skst, riskmetrics"),

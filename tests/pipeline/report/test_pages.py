@@ -17,7 +17,7 @@ def page(report, symbol):
 def test_overview_gives_tomorrows_var_and_its_backtest(report, table_rows):
     # The normal's 1% quantile is 2.326 and its tail mean 2.665; one loss in 99 days is beyond them.
     assert (
-        "SPY 2024-05-17 – 2024-05-20 arfimax-skst 1% −2.33 −2.67 +2.33 +2.67 99 1.01% ✕ 0.010 0.00% 0.990"
+        "SPY 2024-05-17 – 2024-05-20 arfimax-skst 1% −2.33 −2.67 green 0 ✕ 1.01% +2.33 +2.67 green 0 0.00%"
         in table_rows(report)
     )
 
@@ -34,20 +34,32 @@ def test_an_older_forecast_is_never_shown_as_tomorrows(report, table_rows):
 def test_forecasts_that_lag_the_data_are_withheld_until_a_refresh(report, table_rows):
     row = next(row for row in table_rows(report) if row.startswith("BEHIND"))
     assert "changed from 2024-05-02" in row and "volhouse refresh" in row and "−2.33" not in row
-    assert not any("−2.33" in row for row in table_rows(page(report, "BEHIND")))
+    assert not any("−2.33" in row or "−7.50" in row for row in table_rows(page(report, "BEHIND")))
 
 
 def test_instrument_page_has_every_model_and_level(report, table_rows):
     rows = table_rows(page(report, "SPY"))
     assert "5% −1.64 −2.06 +1.64 +2.06" in rows
     assert "riskmetrics 2.00 −4.65 −5.33 +4.65 +5.33" in rows
-    assert "arfimax-skst 5% 99 5.0 1 1.01% ✕ 0.010 – ✕ &lt;0.001 1 1.01% 0.990 – ✕ &lt;0.001" in rows
+    assert "arfimax-skst 5% 99 5.0 1 1.01% green ✕ 0.010 – – ✕ &lt;0.001 – – – –" in rows
+    assert "arfimax-skst 5% 99 5.0 1 1.01% green 0.990 – – ✕ &lt;0.001 – – – –" in rows
+    assert "1% over 10 days −7.50 −9.00 +7.00 –" in rows
+    assert "2 riskmetrics 99 0.2000 – – 0.1500 – – – yes" in rows
+
+
+def test_blend_leads_and_recent_breaches_are_those_of_twenty_tested_days(report, table_rows):
+    # The days from 2024-01-08 to 02-02 hold the breach of the 8th, and not that of the 5th.
+    row = next(row for row in table_rows(report) if row.startswith("RECENT"))
+    assert "blend 1% −4.65 −5.33 green 1 " in row
 
 
 @pytest.mark.parametrize(
     ("symbol", "sentence"),
     [
         ("NEW", "No forecast from arfimax-skst, riskmetrics. NEW has only 1 of the 250 days needed."),
+        ("NEW", "The stylized facts need 60 complete days"),
+        ("NEW", "There is no ranking until"),
+        ("RECENT", "The histogram needs 50 days with a forecast and a return; blend has 24 days."),
         ("FLAT", "FLAT has constant prices."),
         ("FLAT", "Prices never move within a day"),
         ("NO-MODELS", "No forecast has been made yet."),
@@ -64,8 +76,11 @@ def test_a_page_says_why_something_is_missing(report, symbol, sentence):
 
 
 def test_overview_counts_data_issues(report, table_rows):
-    assert "10 data issues in 2 instruments." in report.read_text(encoding="utf-8")
-    assert any(row.startswith("DIRTY 2024-05-17 9 2024-05-20 m 1%") for row in table_rows(report))
+    assert "<strong>2</strong> Data issues" in report.read_text(encoding="utf-8")
+    assert any(
+        row.startswith("DIRTY 2024-05-17 9 missing days, scale break 2024-05-20 m 1%")
+        for row in table_rows(report)
+    )
     assert 'id="issues"' not in page(report, "SPY").read_text(encoding="utf-8")
 
 
@@ -78,7 +93,10 @@ def test_many_issues_of_one_kind_do_not_hide_another(report, table_rows):
 
 
 def test_an_instrument_with_issues_and_no_days_has_a_page(report, table_rows):
-    assert "LOST – 1 No forecast. It has no usable price. See its data issues." in table_rows(report)
+    assert (
+        "LOST – 1 outside the hours No forecast. It has no usable price. See its data issues."
+        in table_rows(report)
+    )
     assert "outside the hours – Check &lt;b&gt;timezone&lt;/b&gt;." in table_rows(page(report, "LOST"))
 
 

@@ -1,0 +1,63 @@
+"""A model's estimates over time, one small chart for each parameter."""
+
+import json
+import math
+
+import altair as alt
+import polars as pl
+
+from .charts import BLUE, Drawing, NothingToDrawError, source, zoom
+from .instrument import Instrument
+
+_MOST_REFITS = 130
+_COLUMNS = 4
+
+
+def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
+    if model not in instrument.forecasts["model"]:
+        raise NothingToDrawError(instrument.why_no_forecast(model))
+    rows = instrument.parameters.filter(model=model)
+    if rows.is_empty():
+        raise NothingToDrawError(f"{model} has no estimated parameters.")
+    refits = rows["as_of"].unique().sort()
+    step = math.ceil(len(refits) / _MOST_REFITS)
+    shown = refits.reverse().gather_every(step)
+    names = rows["name"].unique().sort().to_list()
+    rows = rows.filter(pl.col("as_of").is_in(shown.implode())).select(
+        "as_of", "value", place=pl.col("name").replace_strict(names, range(len(names)))
+    )
+
+    span = (refits[-1] - refits[0]).days
+    axis = alt.Axis(
+        grid=False, tickCount=4, format="%Y" if span > 1500 else "%b %Y" if span > 150 else "%d %b"
+    )
+    base = alt.Chart().encode(
+        x=alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=axis),
+        y=alt.Y(
+            "value:Q", title=None, scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=3, format=".4~g")
+        ),
+    )
+    tooltip = [alt.Tooltip("as_of:N", title="Refit on"), alt.Tooltip("value:Q", title="Value", format=".5~g")]
+    header = alt.Header(
+        labelExpr=f"{json.dumps(names)}[datum.value]", labelFontSize=12, labelAnchor="start", labelPadding=2
+    )
+    chart = (
+        alt.layer(
+            base.mark_line(color=BLUE, strokeWidth=1.4).add_params(zoom()),
+            base.mark_circle(color=BLUE, size=40, opacity=int(len(shown) < 10)).encode(tooltip=tooltip),
+            data=source(rows).data,
+            width=215,
+            height=80,
+        )
+        .transform_calculate(day="toDate(datum.as_of)")
+        .facet(alt.Facet("place:O", title=None, header=header), columns=_COLUMNS, spacing=14)
+        .resolve_scale(y="independent")
+        .resolve_axis(x="independent")
+        .properties(title=f"Parameters of {model}")
+    )
+    thinned = f" One refit in {step} is drawn; the view model_params has all." if step > 1 else ""
+    return Drawing(
+        [chart],
+        "Each estimate stands at the last day of its window, for returns in percent. Windows overlap, so "
+        f"estimates move slowly; a jump marks an extreme day or another optimum.{thinned}",
+    )
