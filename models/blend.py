@@ -35,6 +35,12 @@ def blend(spec: Spec) -> "Blend":
     return Blend()
 
 
+class _Errors(SkewedStudent):
+    """ν is at least 4. A short window with a peak of quiet days gives less, and far tails much too wide."""
+
+    bounds = (SkewedStudent.bounds[0], (SkewedStudent.bounds[1][0], 1 / 4))
+
+
 class _Params(NamedTuple):
     har: Floats
     arfimax: Floats
@@ -69,7 +75,7 @@ class Blend:
     tracks_breaches = True
 
     def __init__(self) -> None:
-        self.distribution = SkewedStudent()
+        self.distribution = _Errors()
         self._har, self._arfimax = WeeklyHar(), Arfimax(Spec(), {}, exact=True)
         self._gjr = gjr(Normal(), Spec(constant=False))
         self._errors = constant(self.distribution, Spec(constant=False))

@@ -152,7 +152,7 @@ def test_constant_prices_get_a_reason(name):
     assert (len(rolled.as_of), rolled.reason) == (0, "has constant prices over its last 60 usable days")
 
 
-@pytest.mark.parametrize("name", ["aparch-skst", "arfimax-skst"])
+@pytest.mark.parametrize("name", ["aparch-skst", "arfimax-skst", "blend"])
 def test_price_unchanged_on_most_days_is_never_a_converged_fit(simulated, name):
     stale = History(np.where(np.arange(420) % 5 < 3, 0, simulated.returns), simulated.realized)
     rolled = roll(build(name, ar=3), stale, SCHEDULE, first=415)
@@ -176,7 +176,7 @@ def degenerate(kind):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["arfimax-skst", "aparch-skst", "riskmetrics"])
+@pytest.mark.parametrize("name", ["arfimax-skst", "aparch-skst", "riskmetrics", "blend"])
 @pytest.mark.parametrize(
     "kind",
     [
