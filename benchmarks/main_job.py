@@ -30,7 +30,7 @@ from harness import (
 )
 
 TICKS = 20_000_000
-MODELS = {"arfimax-skst", "arfimax-normal", "aparch-skst", "riskmetrics"}
+MODELS = {"blend", "har-skst", "arfimax-skst", "arfimax-normal", "aparch-skst", "riskmetrics"}
 FEWEST_MONTHS = 18  # a year of history comes before the first forecast
 QUICK_RUNS = 5
 SAME_ANSWER = 1e-9  # relative

@@ -35,7 +35,7 @@ def demo(
         run_main_job(project, narrator)
         index = make_report(project)
         with project.snapshot() as query:
-            show_next_var(query, default_level(project))
+            show_next_var(query, default_level(project), project.settings.forecast.models)
         say(f"\nThe report on these simulated prices: {index}")
         say(f"Next, try: volhouse backtest --project {shlex.quote(str(target))}")
 

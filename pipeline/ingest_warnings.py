@@ -26,7 +26,7 @@ def dropped_rows(snapshot: Snapshot, files: pl.DataFrame) -> list[str]:
 
 def new_issues(snapshot: Snapshot, measured: pl.DataFrame, files: pl.DataFrame) -> list[str]:
     """The data issues of these files, and of each measured symbol from its `since` on."""
-    with querying(snapshot, only="data_issues") as query:
+    with querying(snapshot) as query:
         issues = query("FROM data_issues WHERE issue <> 'stale' ORDER BY issue, symbol, date, path")
     new = (pl.col("date") >= pl.col("since")).fill_null(True) | pl.col("path").is_in(files["path"].implode())
     warnings = []

@@ -1,6 +1,5 @@
 """Which horizons the settings ask for. It imports nothing numerical."""
 
-from ..errors import SettingsError
 from ..settings.schema import Settings
 from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
@@ -10,12 +9,6 @@ from ..warehouse.tables.horizons import HORIZON_STATUS
 def horizon_models(settings: Settings) -> tuple[str, ...]:
     forecast = settings.forecast
     models = forecast.models[:1] if forecast.horizon_models is None else forecast.horizon_models
-    for model in models:
-        if model not in forecast.models:
-            raise SettingsError(
-                f'volhouse.toml: [forecast] horizon_models has "{model}", which is not among '
-                f"[forecast] models ({', '.join(forecast.models)}). Add it there, or take it out."
-            )
     return tuple(dict.fromkeys(models))
 
 

@@ -64,8 +64,10 @@ class Measures(Section):
 
 class Forecast(Section):
     models: Annotated[tuple[str, ...], AfterValidator(_distinct)] = (
+        "blend",
         "arfimax-skst",
         "arfimax-normal",
+        "har-skst",
         "aparch-skst",
         "riskmetrics",
     )
@@ -83,6 +85,13 @@ class Forecast(Section):
         Field(min_length=1),
         AfterValidator(_distinct),
     ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
+
+    @model_validator(mode="after")
+    def _horizon_models_are_rolled(self) -> Self:
+        for model in self.horizon_models or ():
+            if model not in self.models:
+                raise ValueError(f'horizon_models has "{model}", which is not among models. Add it there')
+        return self
 
     @model_validator(mode="after")
     def _window_holds_the_history(self) -> Self:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 _READING = ("SELECT", "FROM", "WITH", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
+_CATALOGUE = re.compile(r"show|describe|pragma|information_schema|duckdb_|sqlite_|pg_")
 _EXPLAINING = ("EXPLAIN", "ANALYZE", "ANALYSE", "FORMAT", "JSON", "TEXT")
 
 
@@ -66,9 +68,9 @@ def _pattern(path: Path) -> str:
     return re.sub(r"([\[*?])", r"[\1]", path.as_posix())
 
 
-def _create(connection: "DuckDBPyConnection", source: Callable[[str], str], only: str | None = None) -> None:
+def _create(connection: "DuckDBPyConnection", source: Callable[[str], str], views: list[View]) -> None:
     statements = []
-    for view in (view for view in definitions() if only in (None, view.name)):
+    for view in views:
         select = re.sub(r"\{(\w+)\}", lambda table: source(table[1]), view.select)
         statements.append(f"CREATE VIEW {view.name} AS {select}")
         statements.append(f"COMMENT ON VIEW {view.name} IS {_literal(view.comment)}")
@@ -127,7 +129,7 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
             built = Path(scratch, path.name)
             connection.execute(f"ATTACH {_literal(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
             connection.execute("USE volhouse")
-            _create(connection, newest)
+            _create(connection, newest, definitions())
             connection.execute("USE memory; DETACH volhouse")
             copy.write(built.read_bytes())
         disk.sync(temporary)
@@ -143,8 +145,8 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
 
 
 @contextmanager
-def querying(snapshot: Snapshot, only: str | None = None) -> Iterator[Query]:
-    """A function that answers read-only queries from this one snapshot, on all views or `only` one."""
+def querying(snapshot: Snapshot) -> Iterator[Query]:
+    """A function that answers read-only queries from this one snapshot."""
     import duckdb
 
     def pinned(table: str) -> str:
@@ -152,21 +154,34 @@ def querying(snapshot: Snapshot, only: str | None = None) -> Iterator[Query]:
         return f"read_parquet([{files}], hive_partitioning = false)"
 
     with _connect() as connection:
-        try:
-            _create(connection, pinned, only)
-        except duckdb.Error as error:
-            raise VolhouseError(f"{snapshot.folder} is damaged: {error}\nRestore it from a copy.") from None
+        missing, creating = {view.name: view for view in definitions()}, threading.Lock()
 
-        def query(query: str, params: Parameters = None, /) -> pl.DataFrame:
+        def create_views(query: str) -> None:
+            """Only those that the query may need, since each has to open its files."""
+            text = query.lower()
+            with creating:
+                names = [name for name in missing if name in text or _CATALOGUE.search(text)]
+                try:
+                    _create(connection, pinned, [missing.pop(name) for name in names])
+                except duckdb.Error as error:
+                    raise VolhouseError(
+                        f"{snapshot.folder} is damaged: {error}\nRestore it from a copy."
+                    ) from None
+
+        def answer(query: str, params: Parameters = None, /) -> pl.DataFrame:
+            create_views(query)
             try:
                 with connection.cursor() as cursor:
                     cursor.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
                     _check_read_only(cursor, query)
                     return _frame(cursor.sql(query, params=params))
             except (duckdb.Error, pl.exceptions.PolarsError) as error:
+                if missing and isinstance(error, duckdb.CatalogException):  # so that it can suggest a name
+                    create_views("show")
+                    return answer(query, params)
                 raise SettingsError(f"The query failed: {error}") from None
 
-        yield query
+        yield answer
 
 
 def _frame(result: "DuckDBPyRelation") -> pl.DataFrame:

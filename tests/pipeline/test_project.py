@@ -36,7 +36,7 @@ def test_day_by_day_in_any_order_equals_one_backfill(tmp_path, backfill, shuffle
     for day in order[-10:]:
         desk.deliver(f"{day}.csv", DAYS[day])
         desk.project.refresh()
-    assert backfill["forecasts"]["model"].n_unique() == 4
+    assert backfill["forecasts"]["model"].n_unique() == 6
     for view, table in desk.tables(*MEASURES, *FORECASTS).items():
         assert_frame_equal(table, backfill[view], check_exact=view in MEASURES, rel_tol=1e-6, abs_tol=1e-9)
 
@@ -56,7 +56,7 @@ def test_a_corrected_day_refreshes_just_the_forecasts_from_it_on(tmp_path, backf
     day = list(DAYS)[105]
     desk = loaded(tmp_path, DAYS | {day: simulated_days(110, seed=2)[day]})
     desk.deliver("all.csv", DAYS[day])
-    assert desk.project.refresh().forecasts == 4 * 5
+    assert desk.project.refresh().forecasts == 6 * 5
     assert_frame_equal(desk.tables("var_forecasts")["var_forecasts"], backfill["var_forecasts"], rel_tol=1e-6)
 
 
