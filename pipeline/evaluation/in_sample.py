@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from ...models.interfaces import FullModel, History
+from ...models.interfaces import Fit, FullModel, History
 from ...models.risk import var_and_es
 from ...models.rolling import usable_days
 from ..forecasts.job import model_of
@@ -16,7 +16,7 @@ from .outcomes import whole_history
 
 
 def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: str) -> pl.DataFrame | str:
-    """Rows like those of `var_outcomes`, or why there are none."""
+    """Rows like those of `var_outcomes`, or why there are none. An unknown `variance` is NaN."""
     setup, levels = settings.setup(name), settings.forecast.levels
     model = cast(FullModel, model_of(setup))
     if not hasattr(model, "filtered"):
@@ -37,9 +37,16 @@ def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: s
         z, sigma = model.filtered(window, fit.params)
 
     rows = days.filter(usable).tail(len(z)).select("symbol", "date", "ret", model=pl.lit(name))
-    # A two-step model's σ is the root of its variance times a constant. In the others the constant is 1.
-    rows = rows.with_columns(sigma=sigma, variance=sigma**2 * fit.variance / fit.sigma**2)
+    rows = rows.with_columns(sigma=sigma, variance=sigma**2 * _variance_ratio(model, window, fit))
     standard = (var_and_es(fit, model.distribution, levels) - fit.mean) / fit.sigma
     means = rows["ret"].to_numpy() - z * sigma
     var, es = (means[:, None, None] + sigma[:, None, None] * tail for tail in standard)
     return with_tails(rows, var, es, levels) if np.isfinite(var + es).all() else "has no finite fit"
+
+
+def _variance_ratio(model: FullModel, window: History, fit: Fit) -> float:
+    """`variance` over σ², as `filtered` gives only σ. NaN for a model in which it moves from day to day."""
+    with np.errstate(all="ignore"):
+        fits = [fit, *(model.filter(window[:-days], fit.params) for days in (1, 2, 3))]
+    ratios = [each.variance / each.sigma**2 for each in fits]
+    return ratios[0] if np.allclose(ratios, ratios[0], rtol=1e-9, atol=0) else np.nan

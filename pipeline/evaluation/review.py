@@ -36,17 +36,21 @@ def out_of_sample(
 
 def in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date) -> Review:
     """The fits use the whole history. The period only chooses the days that are judged."""
-    fitted, notes = {}, []
+    fitted, compared, notes = [], [], []
     for name in settings.forecast.models:
         rows = fitted_outcomes(snapshot, settings, symbol, name)
         if isinstance(rows, str):
             notes.append(f"{name} is left out: it {rows}.")
             continue
-        fitted[name] = rows
+        fitted.append(rows)
+        if rows["variance"].is_finite().all():
+            compared.append(name)
+        else:
+            notes.append(f"{name} is left out of the comparison: its σ does not give its variance.")
         if getattr(model_of(settings.setup(name)), "tracks_breaches", False):
             notes.append(f"{name} is shown without its tracking of breaches.")
     if not fitted:
         return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)
-    outcomes = pl.concat(fitted.values()).filter(pl.col("date").is_between(first, last))
-    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), list(fitted))
-    return Review(backtests(outcomes), comparison(outcomes, days, list(fitted)), notes)
+    outcomes = pl.concat(fitted).filter(pl.col("date").is_between(first, last))
+    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), compared)
+    return Review(backtests(outcomes), comparison(outcomes, days, compared), notes)

@@ -85,7 +85,7 @@ def test_backtest_counts_the_stored_breaches_within_80_columns(volhouse, loaded)
         .row(0)
     )
     out = volhouse("backtest", "LONG", "--project", loaded).out
-    assert len(rows_with("riskmetrics", out)) == 10
+    assert len(rows_with("riskmetrics", out)) == 3 * 10 + 3
     assert rows_with("long", out)[0][2:6] == ["5%", str(days), str(breaches), f"{breaches / days:.2%}"]
     assert max(map(len, out.splitlines())) <= 80
 

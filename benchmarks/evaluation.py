@@ -1,0 +1,116 @@
+"""What the evaluation costs, and how often its tests reject a true model. All data are simulated.
+
+python benchmarks/evaluation.py cost [--symbols 10] [--years 1 20]
+python benchmarks/evaluation.py size
+"""
+
+import argparse
+import datetime as dt
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from volhouse.models.evaluation.comparison import compare
+from volhouse.models.evaluation.tails import tail_statistics
+from volhouse.models.evaluation.tally import TALLY, add_days
+from volhouse.pipeline.evaluation.stored import update
+from volhouse.pipeline.forecasts.followers import Change
+from volhouse.pipeline.settings.schema import Settings
+from volhouse.pipeline.warehouse import tables
+from volhouse.pipeline.warehouse.store import Warehouse
+from volhouse.pipeline.warehouse.transaction import Transaction
+
+MODELS = pl.DataFrame({"model": list("abcde")})
+MONTH = dt.date(2024, 7, 1)
+
+
+def insert(transaction: Transaction, table: tables.Table, rows: pl.DataFrame) -> None:
+    missing = dict.fromkeys(set(table.columns) - set(rows.columns))
+    transaction.insert(table, rows.with_columns(**missing))
+
+
+def load(transaction: Transaction, settings: Settings, symbols: list[str], dates: pl.Series) -> float:
+    """Store forecasts for these days, and return the processor seconds that evaluating them takes."""
+    random = np.random.default_rng(dates[0].toordinal())
+    tails = pl.DataFrame(
+        [
+            (side, level, sign * stats.norm.isf(level), sign * stats.norm.pdf(stats.norm.isf(level)) / level)
+            for side, sign in (("long", -1), ("short", 1))
+            for level in settings.forecast.levels
+        ],
+        ["side", "level", "var", "es"],
+        orient="row",
+    )
+    days = pl.DataFrame({"symbol": symbols}).join(dates.to_frame("date"), how="cross")
+    days = days.with_columns(ret=random.normal(size=days.height), rv_scaled=random.gamma(5, 0.2, days.height))
+    insert(transaction, tables.DAILY, days.with_columns(status=pl.lit("ok")))
+    insert(transaction, tables.REALIZED_VARIANCE, days.with_columns(minutes=5, rv="rv_scaled"))
+    for part in days.iter_slices(20_000):
+        rows = part.join(MODELS, how="cross").with_columns(as_of=pl.col("date") - dt.timedelta(1))
+        sigma = np.exp(0.1 * random.normal(size=rows.height))
+        rows = rows.with_columns(sigma=sigma, variance=sigma**2)
+        insert(transaction, tables.FORECASTS, rows)
+        rows = rows.join(tails, how="cross").with_columns(pl.col("var", "es") * pl.col("sigma"))
+        insert(transaction, tables.VAR_FORECASTS, rows)
+    pairs = pl.DataFrame({"symbol": symbols}).join(MODELS, how="cross")
+    transaction.delete(tables.MODEL_STATUS, pairs)
+    insert(transaction, tables.MODEL_STATUS, pairs.with_columns(as_of=dates[-1]))
+    transaction.flush()
+    start = time.process_time()
+    update(Change(transaction, settings, pairs.with_columns(since=dates[0]), pairs.clear(), None))
+    transaction.flush()
+    return time.process_time() - start
+
+
+def cost(symbols: int, years: list[float]) -> None:
+    print("years  backfill  a day  a month's first day   (processor seconds, five models)")
+    for run, (count, length) in enumerate([(1, 0.5), *((symbols, length) for length in years)]):
+        dates = pl.date_range(MONTH - dt.timedelta(round(365 * length)), MONTH, eager=True)
+        dates = dates.filter(dates.dt.is_business_day())
+        names, settings = [f"S{number}" for number in range(count)], Settings()
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Warehouse(Path(folder), settings.warehouse).writing() as transaction,
+        ):
+            seconds = [
+                load(transaction, settings, names, part) for part in (dates[:-2], dates[-2:-1], dates[-1:])
+            ]
+        if run:  # the first pays for the imports
+            print(f"{length:5}  {seconds[0]:8.2f}  {seconds[1]:5.2f}  {seconds[2]:19.2f}")
+
+
+def size() -> None:
+    """The share of p-values below 5%, on 1,000 days."""
+    random, law, series, days = np.random.default_rng(0), stats.t(6), 2000, 1000
+    for level in (0.05, 0.01):
+        sigma, q = np.exp(0.3 * random.normal(size=series * days)), law.isf(level)
+        es = law.pdf(q) * (6 + q**2) / 5 / level
+        tallies, owner = np.zeros(series, TALLY), np.repeat(np.arange(series), days)
+        loss = sigma * random.standard_t(6, len(sigma))
+        add_days(tallies, owner, np.full(len(owner), level), loss, q * sigma, es * sigma, sigma)
+        results = tail_statistics(tallies, np.full(series, level), np.ones(series))
+        print(level, {name: float(np.mean(p < 0.05)) for name, p in results.items() if name.endswith("_p")})
+
+    rejected = []
+    for _ in range(200):
+        # Two equally good models, whose errors last for some days.
+        shocks = random.normal(size=(2, days + 4))
+        errors = np.array([np.convolve(row, np.full(5, 0.1), "valid") for row in shocks])
+        results = compare(random.normal(size=days), random.gamma(5, 0.2, days), np.exp(errors))
+        second = int(np.argmax(results["rank"]))
+        picked = {"dm_p": second, "mcs_p": second, "squared_returns_p": second, "spa_p": 0}
+        rejected.append({name: results[name][model] < 0.05 for name, model in picked.items()})
+    print({name: float(np.mean([row[name] for row in rejected])) for name in rejected[0]})
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["cost", "size"])
+    parser.add_argument("--symbols", type=int, default=10)
+    parser.add_argument("--years", type=float, nargs="+", default=[1, 20])
+    arguments = parser.parse_args()
+    cost(arguments.symbols, arguments.years) if arguments.part == "cost" else size()
