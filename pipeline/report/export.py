@@ -12,15 +12,15 @@ import vl_convert
 from ..errors import SettingsError, VolhouseError
 from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
 from .files import write_file
-from .instrument import Query, list_instruments
-from .kinds import FIGURES
+from .instrument import Instrument, Query, list_instruments
+from .kinds import FIGURES, Figure
 
 _WIDTH = 900
 _MOST_CHOICES = 20
 
 
 def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | None = None) -> None:
-    """Draw one figure into `path`. Without `model`, it shows the model that the report leads with."""
+    """Draw one figure into `path`. Without `model`, it shows the report's first model that has it."""
     figures = {figure.kind: figure for figure in FIGURES}
     _require("kind of plot", kind, figures)
     suffix = path.suffix.lower()
@@ -28,19 +28,24 @@ def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | Non
     instruments = {instrument.symbol: instrument for instrument in list_instruments(query)}
     _require("symbol", symbol, instruments)
     instrument = instruments[symbol]
-    if model is None:
-        model = next(iter(instrument.models), None)
-    else:
+    if model is not None:
         _require("model", model, instrument.models)
 
-    try:
-        spec = _spec(figures[kind].draw(instrument, model), symbol)
-    except NothingToDrawError as reason:
-        raise VolhouseError(f'{symbol}: there is no "{kind}" plot to draw. {reason}') from None
+    spec = _spec(_first_drawing(figures[kind], instrument, [model] if model else instrument.models), symbol)
     if suffix == ".png":
         write_file(path, vl_convert.vegalite_to_png(spec, VEGA_LITE, scale=2, allowed_base_urls=[]))
     else:
         write_file(path, vl_convert.vegalite_to_svg(spec, VEGA_LITE, allowed_base_urls=[]).encode())
+
+
+def _first_drawing(figure: Figure, instrument: Instrument, models: list[str]) -> Drawing:
+    reasons = []
+    for model in models or [None]:
+        try:
+            return figure.draw(instrument, model)
+        except NothingToDrawError as reason:
+            reasons.append(reason)
+    raise VolhouseError(f'{instrument.symbol}: there is no "{figure.kind}" plot to draw. {reasons[0]}')
 
 
 def _require(what: str, given: str, known: Iterable[str]) -> None:

@@ -34,23 +34,31 @@ def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
     base = alt.Chart().encode(
         x=alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=axis),
         y=alt.Y(
-            "value:Q", title=None, scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=3, format=".4~g")
+            "value:Q",
+            title=None,
+            scale=alt.Scale(zero=False),
+            axis=alt.Axis(tickCount=3, format=".4~g", minExtent=44),
         ),
     )
     tooltip = [alt.Tooltip("as_of:N", title="Refit on"), alt.Tooltip("value:Q", title="Value", format=".5~g")]
     header = alt.Header(
-        labelExpr=f"{json.dumps(names)}[datum.value]", labelFontSize=12, labelAnchor="start", labelPadding=2
+        labelExpr=f"{json.dumps(names)}[datum.value]", labelFontSize=12, labelAnchor="start", labelPadding=6
     )
     chart = (
         alt.layer(
             base.mark_line(color=BLUE, strokeWidth=1.4).add_params(zoom()),
             base.mark_circle(color=BLUE, size=40, opacity=int(len(shown) < 10)).encode(tooltip=tooltip),
             data=source(rows).data,
-            width=215,
+            width=205,
             height=80,
         )
         .transform_calculate(day="toDate(datum.as_of)")
-        .facet(alt.Facet("place:O", title=None, header=header), columns=_COLUMNS, spacing=14)
+        .facet(
+            alt.Facet("place:O", title=None, header=header),
+            columns=_COLUMNS,
+            spacing={"row": 52, "column": 62},
+            bounds="flush",
+        )
         .resolve_scale(y="independent")
         .resolve_axis(x="independent")
         .properties(title=f"Parameters of {model}")

@@ -61,7 +61,7 @@ def draw_pit(instrument: Instrument, model: str | None) -> Drawing:
         [chart],
         f"Each of {len(u):,} returns is placed in the distribution forecast the day before: that day's mean "
         f"and volatility, and {name} errors with the shape of the latest refit. Sound forecasts give a flat "
-        "histogram. Tall outer bars mean that risk is understated; a hump, that calm days are too many.",
+        "histogram. Tall outer bars mean that risk is understated; a hump, that it is overstated.",
     )
 
 
@@ -97,7 +97,7 @@ def transform(instrument: Instrument, model: str) -> tuple[str, Floats]:
     raise NothingToDrawError(
         f"There is no PIT histogram for {model}: its VaR is not the quantile of one known distribution, "
         "as when a model adjusts each level, so the probability of other returns is unknown. "
-        "See its backtests."
+        "See its backtests, or choose another model."
     )
 
 

@@ -90,6 +90,7 @@ class Views:
                 rows["model_params"].append(
                     dict(model=model, as_of=first, name=["mu", "d"], value=[0.0, 0.4])
                 )
+                rows["model_params"].append(dict(model=model, as_of=last, name=["mu", "d"], value=[0.1, 0.3]))
                 ten_days = dict(side=["long", "short"], var=[-7.5, 7.0], es=[-9.0, None])
                 rows["var_horizons"].append(dict(model=model, as_of=last, horizon=10, level=0.01, **ten_days))
                 for view, part in self.forecast(ahead.with_columns(model=pl.lit(model)), sigma, levels):

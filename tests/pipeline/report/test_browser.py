@@ -95,6 +95,17 @@ def test_a_mark_shows_its_values(page, report, mark, text):
     expect(page.locator("#vg-tooltip-element")).to_contain_text(text)
 
 
+def test_the_wheel_zooms_each_axis(page, report):
+    show(page, report, "SPY")
+    page.keyboard.down("Control")
+    for kind in ("ranking", "pit", "parameters", "facts", "coverage"):
+        chart = page.locator(f"#{kind} svg:visible").first
+        before = chart.text_content()
+        chart.locator(".role-mark").first.hover(force=True)
+        page.mouse.wheel(0, -1000)
+        expect(chart).not_to_have_text(before)
+
+
 def test_markup_in_a_symbol_stays_text_and_its_link_works(page, report):
     page.goto(report.as_uri())
     assert page.locator("b, i").count() == 0

@@ -90,9 +90,10 @@ def test_the_calendar_tells_missing_days_from_weekends_and_holidays(views):
 
 
 def test_many_refits_are_thinned_and_the_newest_is_kept(views):
-    views.add("A")(
+    views.add("A")("DELETE FROM model_params")
+    views(
         "INSERT INTO model_params SELECT 'A', 'riskmetrics', DATE '2024-01-01' + n::INT, 'd', n "
-        "FROM range(1, 300) days(n)"
+        "FROM range(300) days(n)"
     )
     assert plotted(draw_parameters, views, "value")["value"].to_list() == list(range(2, 300, 3))
 
@@ -131,6 +132,14 @@ def test_every_kind_is_saved_as_svg_with_the_symbol_as_text(views, tmp_path, kin
 def test_a_saved_plot_states_its_finding(views, tmp_path, kind, model, text):
     save_plot(views.add("A"), kind, "A", tmp_path / "plot.svg", model)
     assert text in svg_text(tmp_path / "plot.svg")
+
+
+def test_a_plot_passes_over_a_leading_model_that_lacks_it(views, tmp_path):
+    views.add("A", models=["blend", "plain"])("UPDATE var_forecasts SET var = 2 * var WHERE model = 'blend'")
+    save_plot(views, "pit", "A", tmp_path / "plot.svg")
+    assert "PIT of plain" in svg_text(tmp_path / "plot.svg")
+    with pytest.raises(VolhouseError, match="no PIT histogram for blend"):
+        save_plot(views, "pit", "A", tmp_path / "plot.svg", "blend")
 
 
 def test_the_suffix_chooses_png_in_any_case(views, tmp_path):

@@ -78,7 +78,7 @@ def test_a_page_says_why_something_is_missing(report, symbol, sentence):
 def test_overview_counts_data_issues(report, table_rows):
     assert "<strong>2</strong> Data issues" in report.read_text(encoding="utf-8")
     assert any(
-        row.startswith("DIRTY 2024-05-17 9 missing days, scale break 2024-05-20 m 1%")
+        row.startswith("DIRTY 2024-05-17 9 issues: missing days, scale break 2024-05-20 m 1%")
         for row in table_rows(report)
     )
     assert 'id="issues"' not in page(report, "SPY").read_text(encoding="utf-8")
@@ -94,7 +94,7 @@ def test_many_issues_of_one_kind_do_not_hide_another(report, table_rows):
 
 def test_an_instrument_with_issues_and_no_days_has_a_page(report, table_rows):
     assert (
-        "LOST – 1 outside the hours No forecast. It has no usable price. See its data issues."
+        "LOST – 1 issue: outside the hours No forecast. It has no usable price. See its data issues."
         in table_rows(report)
     )
     assert "outside the hours – Check &lt;b&gt;timezone&lt;/b&gt;." in table_rows(page(report, "LOST"))
