@@ -23,7 +23,9 @@ def draw_ranking(instrument: Instrument, model: str | None) -> Drawing:
     rows = instrument.comparison
     losses = [loss for loss in _LOSSES if rows[loss].count()]
     if not losses:
-        raise NothingToDrawError("There is no ranking until the models have been tested on the same days.")
+        raise NothingToDrawError(
+            "There is no ranking until the models have forecast the same days with a realized variance."
+        )
     return Drawing([_panel(rows, loss) for loss in losses], verdict(instrument))
 
 
