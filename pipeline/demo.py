@@ -32,6 +32,7 @@ timezone = "{TIMEZONE}"    # the files' timestamps carry no offset
 
 [instrument."SIM-*"]
 calendar = "{CALENDAR}"                # New York Stock Exchange hours, holidays and early closes
+stale_hours = false              # no further day will come
 
 [clean]
 outliers = true                  # the files hold a few isolated bad prints
