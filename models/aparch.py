@@ -79,14 +79,20 @@ class Aparch(Variance):
         # Below δ = 2 the curvature of |ε|^δ is infinite at zero, and below 1 so is its slope.
         return bool(x[self._delta] < 2)
 
+    @np.errstate(all="ignore")  # a negative variance gives NaN, which the caller checks
     def filter(
         self, x: Floats, residuals: Floats, d_residuals: Floats, regressors: Floats, *, by_delta: bool = True
     ) -> tuple[Floats, Floats]:
         """Without `by_delta`, δ must be 2, and its row of derivatives means nothing. That saves time."""
-        days = len(residuals) + 1
-        log_sigma, d = np.empty(days), np.zeros((len(d_residuals) + len(x), days))
-        work = np.empty((5, days))
-        _recurse(x, self._p, self._q, by_delta, residuals, d_residuals, regressors, log_sigma, d, work)
+        # Logarithms and powers are numpy's, which takes several days at once where numba takes one.
+        if by_delta:
+            log_size = np.log(np.maximum(np.abs(residuals), 1e-100))
+            power = np.exp(x[self._delta] * log_size)
+        else:
+            log_size = power = residuals * residuals
+        h, d = _recurse(x, self._p, self._q, by_delta, residuals, log_size, power, d_residuals, regressors)
+        log_sigma = np.log(h)
+        _to_log_sigma(x[self._delta], len(d_residuals) + self._delta, h, log_sigma, d)
         return log_sigma, d
 
     def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
@@ -147,27 +153,21 @@ def _recurse(
     q: int,
     by_delta: bool,
     eps: Floats,
+    log_size: Floats,
+    power: Floats,
     d_eps: Floats,
     regressors: Floats,
-    log_sigma: Floats,
-    d: Floats,
-    work: Floats,
-) -> None:
+) -> tuple[Floats, Floats]:
+    """σ^δ and its derivatives. `log_size` is ln |ε|, read only if `by_delta`, and `power` is |ε|^δ."""
     k, n = d_eps.shape
     first_beta, at_delta = 1 + 2 * p, 1 + 2 * p + q
     delta = x[at_delta]
-    h, power, weight, news, slope = work[0], work[1, :n], work[2, :n], work[3, :n], work[4]  # h is σ^δ
+    h, d, weight, news = np.empty(n + 1), np.zeros((k + len(x), n + 1)), np.empty(n), np.empty(n)
 
     square = 0.0
     for t in range(n):
-        power[t] = eps[t] * eps[t]
-        square += power[t]
+        square += eps[t] * eps[t]
     square /= n
-    if by_delta:
-        for t in range(n):
-            log_sigma[t] = math.log(max(abs(eps[t]), 1e-100))
-        for t in range(n):
-            power[t] = math.exp(delta * log_sigma[t])
 
     # What ω, the regressors and the news add to each day's σ^δ, and to its derivatives.
     for t in range(n + 1):
@@ -187,7 +187,7 @@ def _recurse(
             news[t] = weight[t] * power[t]
         _add_lagged(h, power, weight, lag)
         if by_delta:
-            _add_lagged(d[k + at_delta], news, log_sigma, lag)
+            _add_lagged(d[k + at_delta], news, log_size, lag)
         for t in range(n):
             news[t] = delta * news[t] / eps[t] if eps[t] != 0 else 0.0
         for j in range(k):
@@ -222,11 +222,13 @@ def _recurse(
                 d[k + first_beta + i, t] += h[t - 1 - i]
                 for j in range(len(d)):
                     d[j, t] += x[first_beta + i] * d[j, t - 1 - i]
+    return h, d
 
-    # From σ^δ to ln σ.
-    for t in range(n + 1):
-        log_sigma[t] = math.log(h[t])
-    inverse = 1 / delta
+
+@kernel
+def _to_log_sigma(delta: float, by_delta: int, h: Floats, log_sigma: Floats, d: Floats) -> None:
+    """Turn ln σ^δ into ln σ, and the derivatives of `h` = σ^δ into its own. Row `by_delta` is δ's."""
+    n, inverse, slope = len(h) - 1, 1 / delta, np.empty(len(h))
     for t in range(n + 1):
         log_sigma[t] *= inverse
         slope[t] = inverse / h[t]
@@ -234,4 +236,4 @@ def _recurse(
         for t in range(n + 1):
             d[j, t] *= slope[t]
     for t in range(n + 1):
-        d[k + at_delta, t] -= log_sigma[t] * inverse
+        d[by_delta, t] -= log_sigma[t] * inverse

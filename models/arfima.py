@@ -13,11 +13,15 @@ from functools import partial
 
 import numpy as np
 from numpy.fft import irfft, rfft
+from numpy.typing import NDArray
 from scipy.special import digamma
 
 from .interfaces import Floats
 from .kernel import kernel
 from .optimizer import maximize
+from .shared_fits import shared
+
+Spectra = NDArray[np.complex128]
 
 
 def _to_search(d: float, theta: float) -> Floats:
@@ -43,7 +47,12 @@ def fit_arfima(
     y: Floats, regressors: Floats, start: tuple[float, float] | None = None, *, restart: bool = False
 ) -> ArfimaFit:
     """Fit from `start` = (d, θ). `regressors` is (regressor, day); one that adds nothing gets β = 0."""
-    evaluate = partial(profile, np.vstack((regressors, y)))
+    columns = np.vstack((regressors, y))
+    return shared(_fit, columns, start, restart)
+
+
+def _fit(columns: Floats, start: tuple[float, float] | None, restart: bool) -> ArfimaFit:
+    evaluate, y = partial(profile, columns), columns[-1]
     warm = None if start is None else _to_search(*start)
     optimum = maximize(evaluate, _LOWER, _UPPER, cold=_STARTS, warm=warm, restart=restart)
     point = optimum.point
@@ -55,7 +64,7 @@ def fit_arfima(
 def innovations(rows: Floats, d: float, theta: float) -> tuple[Floats, Floats]:
     """Each row less its best linear prediction, and each day's variance of that over σ²."""
     noise = _Noise(d, rows.shape[1] + 1)
-    whitened = noise.whiten(_undo_moving_average(rows, theta))
+    whitened, _ = noise.whiten(_undo_moving_average(rows, theta))
     start, white = whitened[0], whitened[1:]
     seen = np.cumsum(start * start)
     surprise = white[:, 1:] - start[1:] * np.cumsum(start * white, axis=1)[:, :-1] / seen[:-1]
@@ -100,13 +109,13 @@ def profile(columns: Floats, x: Floats) -> Profile:
     d, theta = 0.5 - math.exp(-x[0]), float(x[1])
     noise = _Noise(d, n + 1)
     raw = _undo_moving_average(columns, theta)
-    white = noise.whiten(raw)
+    white, spectra = noise.whiten(raw)
 
     # β and w₀ are at their best, so the gradient needs only two series: the residual and w₀'s column.
     weights, pair, white_pair = np.empty(len(raw)), np.empty((2, n + 1)), np.empty((2, n + 1))
     _least_squares(raw, white, weights, pair, white_pair)
     squares = np.square(white_pair).sum(axis=1)
-    by_d, by_theta = noise.half_slopes(pair, white_pair, theta)
+    by_d, by_theta = noise.half_slopes(spectra, weights, pair, white_pair, theta)
 
     sigma2 = squares[0] / n
     determinant = np.log(squares[1]) + 2 * np.log(noise.spread).sum()
@@ -130,28 +139,34 @@ class _Noise:
         _tabulate(d, first, float(digamma(1 - d) - digamma(1 - 2 * d)), table)
         self._a, self._d_log_a, self.spread, self.d_log_spread = table[2:]
         self._gain = self._a / self.spread
-        self._pi, self._d_pi = self._spectra(table[:2])
+        self._pi, self._d_pi = self._spectra(table[:2], 1.0)
 
-    def whiten(self, rows: Floats) -> Floats:
-        return self._series(self._spectra(rows / self._a) * self._pi)
+    def whiten(self, rows: Floats) -> tuple[Floats, Spectra]:
+        """The whitened rows, and the spectra of w/a."""
+        spectra = self._spectra(rows, 1 / self._a)
+        return self._series(spectra * self._pi) * self._gain, spectra
 
-    def half_slopes(self, rows: Floats, white: Floats, theta: float) -> tuple[Floats, Floats]:
-        """Half the derivatives, by d and by θ, of each whitened row's sum of squares."""
-        inputs = np.empty((3, *rows.shape))
-        _slope_inputs(rows, self._a, self._d_log_a, theta, inputs)
-        spectra = self._spectra(inputs)
-        spectra[1:] *= self._pi
-        spectra[1] += spectra[0] * self._d_pi
-        slopes = self._series(spectra[1:])
-        slopes[0] += white * (self._d_log_a - self.d_log_spread)
-        by_d, by_theta = (slopes * white).sum(axis=2)
-        return by_d, by_theta
+    def half_slopes(
+        self, spectra: Spectra, weights: Floats, pair: Floats, white_pair: Floats, theta: float
+    ) -> tuple[Floats, Floats]:
+        """Half the derivatives, by d and by θ, of each of the whitened pair's sums of squares.
 
-    def _spectra(self, rows: Floats) -> np.ndarray:
-        return rfft(rows, self._padded)
+        Each is a sum of e × (π convolved with a derivative of w/a). Running e backwards through π once
+        serves them all, and what ∂π/∂d adds is summed over frequencies, by Parseval's theorem.
+        """
+        of_white = self._spectra(white_pair, self._gain)
+        back = self._series(of_white * self._pi.conj())
+        by_d, by_theta = _slopes(pair, white_pair, back, self._a, self._d_log_a, self.d_log_spread, theta)
+        return by_d + _through_weights(spectra, weights, self._d_pi, of_white, self._padded), by_theta
 
-    def _series(self, spectra: np.ndarray) -> Floats:
-        return irfft(spectra, self._padded)[..., : self._length] * self._gain
+    def _spectra(self, rows: Floats, factors: Floats | float) -> Spectra:
+        # Padded here, because numpy transforms rows side by side only if they have the full length.
+        padded = np.zeros((len(rows), self._padded))
+        np.multiply(rows, factors, out=padded[:, : self._length])
+        return rfft(padded)
+
+    def _series(self, spectra: Spectra) -> Floats:
+        return irfft(spectra, self._padded)[:, : self._length]
 
 
 def _fft_length(least: int) -> int:
@@ -192,17 +207,36 @@ def _undo_moving_average(rows: Floats, theta: float) -> Floats:
 
 
 @kernel
-def _slope_inputs(rows: Floats, a: Floats, d_log_a: Floats, theta: float, out: Floats) -> None:
-    """Fill `out` with w/a and its derivatives by d and by θ."""
+def _slopes(
+    rows: Floats, white: Floats, back: Floats, a: Floats, d_log_a: Floats, d_log_spread: Floats, theta: float
+) -> Floats:
+    """The half slopes (by d or θ, row) with π held. `back` is the whitened rows run backwards through π."""
+    slopes = np.empty((2, len(rows)))
     for j in range(len(rows)):
-        by_theta = 0.0
+        by_d = by_theta = w_by_theta = 0.0
         for t in range(len(a)):
-            out[0, j, t] = rows[j, t] / a[t]
-            out[1, j, t] = -out[0, j, t] * d_log_a[t]
-            out[2, j, t] = by_theta / a[t]
-            by_theta = -rows[j, t] - theta * by_theta
-            if abs(by_theta) < 1e-100:
-                by_theta = 0.0
+            pull = back[j, t] / a[t]
+            by_d += white[j, t] ** 2 * (d_log_a[t] - d_log_spread[t]) - pull * rows[j, t] * d_log_a[t]
+            by_theta += pull * w_by_theta
+            w_by_theta = -rows[j, t] - theta * w_by_theta
+            if abs(w_by_theta) < 1e-100:
+                w_by_theta = 0.0
+        slopes[0, j], slopes[1, j] = by_d, by_theta
+    return slopes
+
+
+@kernel
+def _through_weights(spectra: Spectra, weights: Floats, d_pi: Spectra, white: Spectra, padded: int) -> Floats:
+    """What ∂π/∂d adds to the half slopes of the residual, which `weights` combines, and of the first row."""
+    of_residual = of_first = 0.0
+    for f in range(len(d_pi)):
+        residual = 0j
+        for i in range(len(weights)):
+            residual += weights[i] * spectra[i, f]
+        factor = d_pi[f] * (1.0 if f == 0 or 2 * f == padded else 2.0)  # the others have a mirror image
+        of_residual += (factor * residual * white[0, f].conjugate()).real
+        of_first += (factor * spectra[0, f] * white[1, f].conjugate()).real
+    return np.array([of_residual / padded, of_first / padded])
 
 
 @kernel

@@ -6,7 +6,6 @@ Each filter takes (row, day), and gives each row less its prediction, and each d
 import math
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
 
 from .arfima import innovations
 from .interfaces import Floats
@@ -26,6 +25,8 @@ def exact(rows: Floats, phi: Floats, d: float, theta: Floats) -> tuple[Floats, F
 
 def conditional(rows: Floats, phi: Floats, d: float, theta: Floats) -> tuple[Floats, Floats]:
     """Given that all was zero before the window."""
+    from scipy.signal import fftconvolve, lfilter  # slow to import, and no default model needs it
+
     days = rows.shape[1]
     lags = np.arange(1, days)
     weights = np.append(1.0, np.cumprod((lags - 1 - d) / lags))
@@ -42,6 +43,8 @@ def largest_root(phi: Floats) -> float:
 
 def _autocovariances(phi: Floats, d: float, theta: Floats, days: int) -> Floats:
     """Hosking's (1981) for fractional noise, passed through θ/φ forwards and backwards."""
+    from scipy.signal import lfilter
+
     rate = largest_root(phi)
     echo = -40 / math.log(max(rate, 0.5)) if rate < 1 else math.inf
     if echo > _LONGEST_ECHO:

@@ -41,7 +41,7 @@ class ArfimaRegression:
         self.names = (*regressors, *ar, "d", *ma, "sigma2")
         self._k, self._p, self._exact = len(regressors), p, exact
         self._filter = arfima_filters.exact if exact else arfima_filters.conditional
-        self._has_profile = exact and (p, q) == (0, 1) and not fixed
+        self.has_profile = exact and (p, q) == (0, 1) and not fixed
         self._held = held_values(self.names, fixed)
         self._d_range = (-0.499, 0.499999 if exact else 0.999)
         if not self._d_range[0] <= fixed.get("d", 0.0) <= self._d_range[1]:
@@ -73,7 +73,7 @@ class ArfimaRegression:
     def fit(self, y: Floats, design: Floats, start: Floats | None, *, restart: bool) -> tuple[Floats, bool]:
         """The parameters, and whether the search converged."""
         design = design[:, : len(y)]
-        if self._has_profile:
+        if self.has_profile:
             fit = fit_arfima(y, design, None if start is None else (start[-3], start[-2]), restart=restart)
             return np.array([*fit.beta, fit.d, fit.theta, fit.sigma2]), fit.converged
         warm = None if start is None else self._to_search(start[self._k : -1])

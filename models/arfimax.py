@@ -27,7 +27,7 @@ class Arfimax:
         names = ("mu", "lag_return", "lag_negative_return", *(f"x_{name}" for name in spec.x))
         p, q = spec.p or 0, 1 if spec.q is None else spec.q
         self._x, self._errors = spec.x, ArfimaRegression(names, "rv_ar", p, q, fixed, exact=exact)
-        self.param_names = self._errors.names
+        self.param_names, self.shares_fits = self._errors.names, self._errors.has_profile
 
     def fit(self, window: History, start: Floats | None, *, restart: bool) -> RealizedFit:
         y, design = np.log(window.realized), self._design(window)

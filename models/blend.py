@@ -9,7 +9,6 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from .arfima import least_squares
 from .arfimax import Arfimax
@@ -18,6 +17,7 @@ from .constant_variance import constant
 from .garch import gjr
 from .gaussian import weighted_sum
 from .interfaces import Covariances, Filtered, Fit, Floats, History, Paths
+from .kernel import kernel
 from .normal import Normal
 from .skewed_student import SkewedStudent
 from .spec import Spec
@@ -73,6 +73,7 @@ class Blend:
 
     uses_realized = True
     tracks_breaches = True
+    shares_fits = True
 
     def __init__(self) -> None:
         self.distribution = _Errors()
@@ -226,8 +227,15 @@ def _averaged(average: Floats | float, ratio: Floats, decay: float) -> Floats:
 
 def _averages(ratios: Floats, decay: float) -> Floats:
     """`_averaged` from a start of 1: its value before each day, and after the last."""
-    news = np.append(1.0, _averaged(0.0, ratios, decay))
-    return np.asarray(lfilter([1.0], [1.0, -decay], news))
+    return _accumulate(_averaged(0.0, ratios, decay), decay)
+
+
+@kernel
+def _accumulate(news: Floats, decay: float) -> Floats:
+    totals = np.ones(len(news) + 1)
+    for t in range(len(news)):
+        totals[t + 1] = decay * totals[t] + news[t]
+    return totals
 
 
 def _standardized(window: History, blended: _Blended) -> History:

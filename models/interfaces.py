@@ -89,6 +89,11 @@ class Distribution(Part, ABC):
     def partial_mean(self, z: ArrayLike, shape: Floats) -> Floats:
         """The integral of u × density(u) up to z."""
 
+    def lower_tail(self, p: Floats, shape: Floats) -> tuple[Floats, Floats]:
+        """The p-quantiles, and the `partial_mean` up to each."""
+        quantiles = self.quantile(p, shape)
+        return quantiles, self.partial_mean(quantiles, shape)
+
     def mirror(self, shape: Floats) -> Floats:
         """The shape of −z. A symmetric family is its own mirror."""
         return shape
@@ -197,6 +202,7 @@ class Model(Protocol):
 
     A window holds usable days only. A model with regressors also names them, in an attribute `regressors`.
     One whose `tracks_breaches` is true has its VaR and shortfall moved by its past breaches.
+    One whose `shares_fits` is true gains by running beside others of its kind, within `sharing_fits`.
     """
 
     uses_realized: bool

@@ -12,6 +12,8 @@ _FREE = (-math.inf, math.inf)
 
 
 def mean_of(spec: Spec) -> Mean:
+    if not (spec.constant or spec.ar or spec.ma or spec.fractional or spec.mean_x):
+        return ZeroMean()
     if spec.ma or spec.fractional or spec.mean_x or not spec.constant:
         return Arfima(spec)
     return Autoregression(spec.ar)

@@ -57,7 +57,7 @@ def _standard_tails(
     p, long = np.array(levels), np.array(shape)
     tails = np.empty((2, 2, len(levels)))
     for side, (sign, own) in enumerate(((1, long), (-1, distribution.mirror(long)))):
-        quantiles = distribution.quantile(p, own)
+        quantiles, partial_means = distribution.lower_tail(p, own)
         tails[0, side] = sign * quantiles
-        tails[1, side] = sign * distribution.partial_mean(quantiles, own) / p
+        tails[1, side] = sign * partial_means / p
     return tails

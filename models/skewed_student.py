@@ -55,6 +55,13 @@ class SkewedStudent(Distribution):
         return (student * np.where(below, 1 / xi, -xi) - m) / s
 
     def partial_mean(self, z: ArrayLike, shape: Floats) -> Floats:
+        return self._partial_mean(z, self.cdf(z, shape), shape)
+
+    def lower_tail(self, p: Floats, shape: Floats) -> tuple[Floats, Floats]:
+        quantiles = self.quantile(p, shape)
+        return quantiles, self._partial_mean(quantiles, p, shape)
+
+    def _partial_mean(self, z: ArrayLike, cdf: Floats, shape: Floats) -> Floats:
         xi, nu = math.exp(shape[0]), float(shape[1])
         log_peak, m, s = _constants(xi, nu)
         u = s * np.asarray(z, dtype=np.float64) + m
@@ -62,7 +69,7 @@ class SkewedStudent(Distribution):
         # The integral of v g(v) up to a.
         student = -math.exp(log_peak) * (nu - 2) / (nu - 1) * (1 + a * a / (nu - 2)) ** ((1 - nu) / 2)
         of_u = np.where(u < 0, 0.0, m) + 2 / (xi + 1 / xi) * np.where(u < 0, xi**-2, xi**2) * student
-        return (of_u - m * self.cdf(z, shape)) / s
+        return (of_u - m * cdf) / s
 
     def sample(self, size: int, shape: Floats, rng: np.random.Generator) -> Floats:
         xi, nu = math.exp(shape[0]), float(shape[1])

@@ -72,6 +72,7 @@ class TwoStep:
         self.distribution, self.same_day = distribution, spec.same_day
         self.regressors = tuple(dict.fromkeys(spec.x + spec.mean_x))
         self._split = len(self.first.param_names)
+        self.shares_fits = getattr(self.first, "shares_fits", False)
 
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
         starts = (None, None) if start is None else (start[: self._split], start[self._split :])

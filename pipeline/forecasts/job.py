@@ -3,11 +3,12 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from ...models.interfaces import History, Model
 from ...models.registry import build
 from ...models.rolling import Rolled, Schedule, roll
+from ...models.shared_fits import sharing_fits
 from ..settings.model import Setup
 
 
@@ -50,9 +51,9 @@ def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
 
 def metered(
     run: Callable[[Job, Callable[[], None]], Rolled | str],
-    weighted: tuple[Job, int],
+    weighted: list[tuple[Job, int]],
     advance: Callable[[float], None],
-) -> Rolled | str:
-    """Run a job, and report its weight as progress, a share for each day."""
-    job, weight = weighted
-    return run(job, lambda: advance(weight / max(1, job.days)))
+) -> list[Rolled | str]:
+    """Run jobs in turn, and report each one's weight as progress, a share for each day."""
+    with sharing_fits():
+        return [run(job, partial(advance, weight / max(1, job.days))) for job, weight in weighted]

@@ -1,10 +1,10 @@
 """The refresh stage: stored measures in; forecasts, fits and backtests out."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 
 import polars as pl
 
@@ -24,7 +24,7 @@ from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
 from .followers import Change, follow
 from .job import metered, model_of, run_job
-from .replay import SCOPE, plan
+from .replay import SCOPE, Replay, plan
 from .result import RefreshResult
 from .rows import Done, store
 from .stale import BEGINNING, Backlog, backlogs
@@ -96,11 +96,14 @@ def _roll(
             replays, days = plan(transaction.staged, settings, batch)
             done: Done = []
             held = 0
-            jobs = [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in replays]
+            jobs = [
+                [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
+                for _, group in groupby(replays, _company)
+            ]
             results = spread(run, jobs, meter, at_once=None if parallel else 1)
             # After an error, the threads must hand their workers back before those are stopped.
             with closing(results):  # pyright: ignore[reportArgumentType]
-                for replay, rolled in zip(replays, results, strict=True):
+                for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
                     if isinstance(rolled, str):
                         tally.fail(replay, rolled)
                         continue
@@ -114,6 +117,14 @@ def _roll(
             store(transaction, settings, done, days)
     meter.finish()
     return pairs
+
+
+def _company(replay: Replay) -> Hashable:
+    """Equal for neighbours that may share fits, and so run in turn in one process."""
+    setup = replay.job.model
+    if getattr(model_of(setup), "shares_fits", False):
+        return replay.symbol, setup.inputs, setup.window, setup.min_history, setup.refit_every
+    return replay.symbol, setup.name
 
 
 def _expected_days(backlog: Backlog, since: dt.date, forecast: Forecast) -> int:

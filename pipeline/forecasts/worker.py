@@ -7,6 +7,7 @@ import threading
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
+from ...models.shared_fits import sharing_fits
 from .job import Job, run_job
 
 _DAYS_PER_REPORT = 20
@@ -17,8 +18,9 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever a library prints must stay out of the answers
     jobs: SimpleQueue[Job] = SimpleQueue()
     threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
-    while True:
-        _answer(jobs.get(), answers)
+    with sharing_fits():
+        while True:
+            _answer(jobs.get(), answers)
 
 
 def _listen(jobs: SimpleQueue[Job]) -> None:

@@ -7,9 +7,9 @@ run the user's script again.
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from queue import Empty, SimpleQueue
 from typing import IO, Self, cast
 
 from ...models.rolling import Rolled
@@ -19,24 +19,27 @@ _BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.worker impo
 
 
 class Workers:
-    """Each thread that calls `run` borrows a process. They start on demand, and end with the block."""
+    """Each thread that calls `run` borrows a process. They start on demand, and end with the block.
+
+    A thread gets its last process again if that is idle, since it holds the fits that the next job may share.
+    """
 
     def __init__(self) -> None:
-        self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+        self._idle: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that used it last
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        while not self._idle.empty():
-            _stop(self._idle.get())
+        while self._idle:
+            _stop(self._idle.popitem()[1])
 
     def run(self, job: Job, on_day: Callable[[], None]) -> Rolled | str:
         """What `run_job` gives, or the reason why its process gave no answer."""
-        try:
-            process = self._idle.get_nowait()
-        except Empty:
-            process = _start()
+        thread = threading.get_ident()
+        with self._lock:
+            process = self._idle.pop(thread, None) or (self._idle.popitem()[1] if self._idle else _start())
         try:
             result = _exchange(process, job, on_day)
         except BaseException:
@@ -45,7 +48,8 @@ class Workers:
         if result is None:
             _stop(process)
             return f"its worker process ended with status {process.returncode}"
-        self._idle.put(process)
+        with self._lock:
+            self._idle[thread] = process
         return result
 
 
