@@ -69,7 +69,10 @@ class Replay:
             missing = f"has no {minutes}-minute realized variance"
             if minutes not in settings.measures.minutes:
                 return f"{missing}: set [forecast] minutes to one of [measures] minutes"
-            return f"{missing}: its bars are coarser, so raise [forecast] minutes"
+            return (
+                f"{missing} from intraday prices: load ticks or bars at least that fine, "
+                "or raise [forecast] minutes if its bars are coarser"
+            )
         return rolled.reason or f"has not reached [forecast] start = {forecast.start}"
 
 
