@@ -34,7 +34,7 @@ def _cached(function: F, **options: Any) -> F:
     try:
         return cast(F, njit(nogil=True, cache=True, **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache can be written
-        vars(config)["CACHE_DIR"] = str(_private_folder())
+        config.CACHE_DIR = str(_private_folder())  # pyright: ignore[reportAttributeAccessIssue]
         return cast(F, njit(nogil=True, cache=True, **options)(function))
 
 
