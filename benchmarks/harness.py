@@ -1,4 +1,4 @@
-"""What the benchmarks share: measuring a whole process, simulated tick files, and the table of results.
+"""What the benchmarks share: measuring a whole process, simulated tick files, and the tables of results.
 
 The benchmark's own process must stay small, because Linux starts a child's peak memory at its parent's.
 So nothing heavy is imported here, except in a process of its own.
@@ -14,9 +14,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from multiprocessing import get_context
@@ -50,6 +50,38 @@ class Row:
     against: str
     reference: float
     unit: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Whether both sides of a pair computed the same thing, and how that is known."""
+
+    same: bool
+    evidence: str
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Our figure and a peer's, in one unit. With no peer, `must` and `aim` are ceilings in that unit.
+
+    With one, they are floors on theirs / ours, or for a `cost`, ceilings on ours / theirs.
+    """
+
+    work: str
+    ours: float
+    answer: Answer
+    beside: str = ""
+    theirs: float | None = None
+    must: float | None = None
+    aim: float | None = None
+    unit: str = "s"
+    cost: bool = False
+
+
+@dataclass(frozen=True)
+class Skipped:
+    work: str
+    reason: str
 
 
 def volhouse(*arguments: str | Path) -> Command:
@@ -121,16 +153,35 @@ def apart(function: Callable[..., T], *arguments: Any) -> T:
         return pool.submit(function, *arguments).result()
 
 
+def can_pin(count: int) -> bool:
+    return hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) >= count
+
+
+@contextmanager
+def cores(count: int) -> Iterator[None]:
+    """Processes started inside get this many cores, where the system can pin them."""
+    if not can_pin(count):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[-count:])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
 def write_ticks(path: Path, ticks: int, *, per_day: int = 40_000, seed: int = 1) -> int:
     """Write whole days of simulated trades until there are `ticks`, and return how many there are.
 
     The CSV has `time` (New York, in milliseconds, no two alike), `price` and `size`. It has no bad row,
     and each day has a trade at its open and at its close.
     """
-    return apart(_write_ticks, path, ticks, per_day, seed)
+    return apart(write_ticks_here, path, ticks, per_day, seed)
 
 
-def _write_ticks(path: Path, ticks: int, per_day: int, seed: int) -> int:
+def write_ticks_here(path: Path, ticks: int, per_day: int, seed: int) -> int:
+    """`write_ticks`, for a caller that is already `apart`."""
     import polars as pl
 
     from volhouse.data.simulator import TIMEZONE, Stock, simulate_days, simulate_trades
@@ -180,6 +231,36 @@ def print_table(rows: Iterable[Row]) -> None:
     for line in lines:
         cells = (pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
         print(f"| {' | '.join(cells)} |")
+
+
+def print_pair_heading() -> None:
+    print("| Work | volhouse | Beside | That takes | Ratio | Must reach | Aim | Same answer |")
+    print("|---|--:|---|--:|--:|---|---|---|", flush=True)
+
+
+def print_pair(pair: Pair | Skipped) -> None:
+    """One Markdown row under `print_pair_heading`."""
+    if isinstance(pair, Skipped):
+        print(f"| {pair.work} | | Skipped: {pair.reason} | | | | | |", flush=True)
+        return
+    if pair.theirs is None:
+        figure, unit, theirs, ratio = pair.ours, f" {pair.unit}", "", ""
+    else:
+        figure, unit = pair.ours / pair.theirs if pair.cost else pair.theirs / pair.ours, "×"
+        theirs = _amount(pair.theirs, pair.unit)
+        ratio = f"{figure:.2f}× as {'much' if pair.cost else 'fast'}"
+    ceiling = pair.cost or pair.theirs is None
+
+    def verdict(target: float | None) -> str:
+        if target is None:
+            return ""
+        met = figure <= target if ceiling else figure >= target
+        outcome = "**void**" if not pair.answer.same else "met" if met else "**missed**"
+        return f"{'≤' if ceiling else '≥'} {target:,g}{unit}: {outcome}"
+
+    answer = f"{'Yes' if pair.answer.same else '**No**'}: {pair.answer.evidence}"
+    figures = [pair.work, _amount(pair.ours, pair.unit), pair.beside, theirs, ratio]
+    print(f"| {' | '.join([*figures, verdict(pair.must), verdict(pair.aim), answer])} |", flush=True)
 
 
 def _amount(value: float, unit: str) -> str:
