@@ -147,6 +147,21 @@ def _add_lagged(total: Floats, values: Floats, factors: Floats, lag: int) -> Non
 
 
 @kernel
+def _carry_forward(rows: Floats, beta: float) -> None:
+    """Divide each row by 1 − βL. A day waits for the one before, so six rows go side by side."""
+    last = len(rows) - 1
+    for j in range(0, len(rows), 6):
+        # Past the end the last row stands in, and gets the same values more than once.
+        r0, r1, r2 = rows[j], rows[min(j + 1, last)], rows[min(j + 2, last)]
+        r3, r4, r5 = rows[min(j + 3, last)], rows[min(j + 4, last)], rows[min(j + 5, last)]
+        v0 = v1 = v2 = v3 = v4 = v5 = 0.0
+        for t in range(len(r0)):
+            v0, v1, v2 = r0[t] + beta * v0, r1[t] + beta * v1, r2[t] + beta * v2
+            v3, v4, v5 = r3[t] + beta * v3, r4[t] + beta * v4, r5[t] + beta * v5
+            r0[t], r1[t], r2[t], r3[t], r4[t], r5[t] = v0, v1, v2, v3, v4, v5
+
+
+@kernel
 def _recurse(
     x: Floats,
     p: int,
@@ -208,13 +223,11 @@ def _recurse(
                 d[j, day] += beta * before * delta * total / (n * square)
 
     if q == 1:  # the same as below, but the usual case is worth a loop that compiles tighter
-        beta = x[first_beta]
-        by_beta = d[k + first_beta]
+        beta, by_beta, today = x[first_beta], d[k + first_beta], h[0]
         for t in range(n):
-            by_beta[t + 1] = h[t]
-            h[t + 1] += beta * h[t]
-            for j in range(len(d)):
-                d[j, t + 1] += beta * d[j, t]
+            by_beta[t + 1] = today
+            today = h[t + 1] = h[t + 1] + beta * today
+        _carry_forward(d, beta)
     else:
         for t in range(n + 1):
             for i in range(min(q, t)):

@@ -64,7 +64,7 @@ class Figarch(Variance):
         self._chung, self._hyperbolic = family == "figarch-chung", family == "hygarch"
         self._power = family == "fiaparch"
         present = (True, p > 0, True, q > 0, self._hyperbolic, self._power, self._power)
-        self._own = np.flatnonzero(present)
+        self._own, self._own_lags = np.flatnonzero(present), np.flatnonzero(present[1:5])
         table = {name: row for (name, row), kept in zip(_COORDINATES.items(), present, strict=True) if kept}
         if self._chung:
             table["omega"] = ((1e-4, 100.0), 0.0, (1.0, 1.0))
@@ -98,12 +98,13 @@ class Figarch(Variance):
         (omega, *_, gamma, delta), slopes = self._unpack(x)
         terms, jacobian = self._lag_terms(x)
         (k, n), beta = d_residuals.shape, terms[2]
-        weights = self._weights(terms, n)
-        totals = weights.sum(axis=1, keepdims=True)
+        jacobian, by_terms = jacobian[:, self._own_lags], self._weights(terms, n)
+        # λ, and its derivatives by the coordinates that this family has.
+        weights = np.vstack((by_terms[0], np.einsum("ij,it->jt", jacobian, by_terms[1:])))
 
         # The news, then its derivatives by the mean's parameters, γ and δ.
         base = np.abs(residuals) - gamma * residuals
-        news = base**delta
+        news = base**delta if self._power else base * base
         by_residual = delta * np.divide(news, residuals, out=np.zeros(n), where=residuals != 0)
         rows = [news, *(by_residual * d_residuals)]
         if self._power:
@@ -117,28 +118,30 @@ class Figarch(Variance):
             before[0], before[1:] = omega, 0.0
         size = next_fast_len(n + min(n, weights.shape[1]), real=True)
         of_inputs, of_weights = (np.asarray(rfft(part, size)) for part in (inputs - before, weights[:, :n]))
-        sums = np.zeros((len(inputs) + 4, n + 1))
         products = np.concatenate((of_inputs * of_weights[0], of_inputs[0] * of_weights[1:]))
-        sums[:, 1:] = np.asarray(irfft(products, size))[:, :n]
-        h, by_inputs, by_terms = sums[0], sums[1:-4], sums[-4:]
+        sums = np.empty((len(products), n + 1))
+        sums[:, 0], sums[:, 1:] = 0.0, np.asarray(irfft(products, size))[:, :n]
+        h, by_inputs, by_lags = sums[0], sums[1 : len(inputs)], sums[len(inputs) :]
         if self._chung:
             h += omega
             by_omega = 1 - np.concatenate(([0.0], np.cumsum(weights[0])))
         else:
-            sums[:-4] += before * totals[0]
-            by_terms += before[0] * totals[1:]
-            h += omega / (1 - beta)
-            by_terms[2] += omega / (1 - beta) ** 2
+            totals = weights.sum(axis=1, keepdims=True)
+            levels = np.concatenate((before * totals[0], before[0] * totals[1:]))
+            levels[0] += omega / (1 - beta)
+            levels[len(inputs) :, 0] += jacobian[2] * omega / (1 - beta) ** 2
+            sums += levels
             by_omega = np.full(n + 1, 1 / (1 - beta))
         by_slopes, by_beta = smooth(regressors, beta, n)
-        h += slopes @ by_slopes
-        by_terms[2] += slopes @ by_beta
+        if len(slopes):
+            h += slopes @ by_slopes
+            by_lags += jacobian[2, :, None] * (slopes @ by_beta)
 
-        own = np.vstack((by_omega, np.einsum("ij,it->jt", jacobian, by_terms), by_inputs[k:]))[self._own]
-        derivatives = np.concatenate((by_inputs[:k], own, by_slopes)) / (delta * h)
+        derivatives = np.concatenate((by_inputs[:k], by_omega[None], by_lags, by_inputs[k:], by_slopes))
+        derivatives *= 1 / (delta * h)
         log_sigma = np.log(h) / delta
         if self._power:
-            derivatives[k + len(own) - 1] -= log_sigma / delta
+            derivatives[k + len(self._own) - 1] -= log_sigma / delta
         return log_sigma, derivatives
 
     def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:

@@ -58,7 +58,11 @@ class Garch(Variance):
         delta = len(d) - len(regressors) - 1
         if not self._o:
             d[fall - self._p : fall] += d[fall:beta]
-        return log_sigma, np.concatenate((d[: fall + self._o], d[beta:delta], d[delta + 1 :]))
+        kept = fall + self._o
+        for row in (*range(beta, delta), *range(delta + 1, len(d))):
+            d[kept] = d[row]
+            kept += 1
+        return log_sigma, d[:kept]
 
     def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
         return self._aparch.simulate(self._nested(x), residuals, regressors, z)
