@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from ..errors import FileRefusedError
-from ..feeds.batch import Batch, Dropped
+from ..feeds.batch import Batch, Dropped, is_constant
 from ..feeds.reader import read_file
 from ..feeds.sources import SourceFile
 from ..settings.feed import Feed
@@ -114,7 +114,8 @@ def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
         ):
             yield joined()
         held.append(item)
-        takes_turns = held[0].rows["symbol"].head(10_000).n_unique() > _FEW_SYMBOLS
+        symbols = held[0].rows["symbol"].head(10_000)
+        takes_turns = not is_constant(symbols) and symbols.n_unique() > _FEW_SYMBOLS
         if not takes_turns or sum(batch.rows.height for batch in held) >= _CHUNK_ROWS:
             yield joined()
     if held:
@@ -127,11 +128,12 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     if rows.is_empty():
         return batch
     loaded.rows += rows.height
-    times = (*rows.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0), *(loaded.span or ()))
+    time, symbols = rows["time"].to_numpy(), rows["symbol"]
+    times = (int(time.min()), int(time.max()), *(loaded.span or ()))
     loaded.span = (min(times), max(times))
-    counts = rows.group_by(value="symbol").len()
-    names = {symbol: settings.stored_as(symbol) for symbol in counts["value"]}
-    skipped = {symbol: count for symbol, count in counts.iter_rows() if names[symbol] is None}
+    counts = {symbols[0]: rows.height} if is_constant(symbols) else dict(symbols.value_counts().iter_rows())
+    names = {symbol: settings.stored_as(symbol) for symbol in counts}
+    skipped = {symbol: count for symbol, count in counts.items() if names[symbol] is None}
     loaded.skipped.update(skipped)
     symbol = pl.col("symbol")
     if skipped:

@@ -54,3 +54,11 @@ class Dropped:
     reason: str
     count: int
     examples: tuple[str, ...]  # a few, each like 'line 12: "the text"'
+
+
+def is_constant(column: pl.Series) -> bool:
+    """Whether all cells are equal. It is many times faster than counting the distinct ones."""
+    if column.has_nulls() or column.is_empty():
+        return column.null_count() == len(column)
+    first = column.head(1)
+    return column[0] == column[-1] and (column == first).all()

@@ -6,39 +6,38 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
-from numba import njit
 from numpy.typing import NDArray
 
-from ..feeds.batch import Batch
+from ..feeds.batch import Batch, is_constant
 from ..units import DAY
 from . import disk
 
 _ROW_GROUP = 65_536
+_MIXED_ROW_GROUP = 16_384  # of a chunk with many symbols, from which a unit of work takes only a few
+_MANY_SYMBOLS = 50
+_SAMPLE = 4096
 _KEYS = ("symbol", "contract", "delivered_as")  # kept in the segments, not in the chunk
 
 
 def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
     """Store a batch, and return its rows of the `segments` table, less delivery and sequence."""
     rows, keys = batch.rows, [name for name in _KEYS if name in batch.rows.columns]
-    runs = _runs(rows, keys)
-    if runs.select(keys).is_duplicated().any() or not _ordered(
-        rows["time"].to_numpy(), runs["len"].to_numpy()
-    ):
-        rows = _by_symbol_and_time(rows, keys)
-        runs = _runs(rows, keys)
+    rows, runs = _by_symbol_and_time(rows, keys)
     time = rows["time"].to_numpy()
-    symbol_starts = np.cumsum(runs["len"].to_numpy().astype(np.int64)) - runs["len"].to_numpy()
-    starts = np.union1d(symbol_starts, _day_starts(time))
+    symbol_starts = _starts(runs)
+    starts = np.union1d(symbol_starts, _day_starts(time, symbol_starts))
     stops = np.append(starts[1:], len(time))
     path = folder / f"{uuid.uuid4().hex}.parquet"
-    table = rows.drop(keys).with_columns(pl.col("time").cast(pl.Datetime("ns"))).to_arrow()
+    table = rows.with_columns(rows["time"].cast(pl.Datetime("ns"))).to_arrow()
     pq.write_table(
         table,
         path,
-        row_group_size=_ROW_GROUP,
-        compression="zstd",
+        row_group_size=_MIXED_ROW_GROUP if runs.height > _MANY_SYMBOLS else _ROW_GROUP,
+        write_batch_size=_MIXED_ROW_GROUP,
+        # Zstandard halves the size of bars. It saves a tenth on ticks, and doubles the time to store them.
+        compression="zstd" if batch.bar else "lz4",
         compression_level=1,
-        use_dictionary=[name for name in table.column_names if name != "time"],  # pyright: ignore
+        use_dictionary=[column.name for column in rows if _repeats(column)],  # pyright: ignore
         column_encoding={"time": "DELTA_BINARY_PACKED"},
         write_statistics=False,
     )
@@ -58,39 +57,51 @@ def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
     )
 
 
+def _repeats(column: pl.Series) -> bool:
+    """Whether a dictionary of its values is worth the time."""
+    return column.name != "time" and column.head(_SAMPLE).n_unique() < _SAMPLE // 4
+
+
+def _by_symbol_and_time(rows: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows without their keys, and each run of equal keys with its `len`.
+
+    The sort is stable, so that quotes of one timestamp keep the file's order.
+    """
+    if all(is_constant(rows[name]) for name in keys):
+        runs = rows.head(1).select(*keys, len=rows.height)
+        return _by_time(rows.drop(keys)), runs
+    if not _runs(rows.head(_SAMPLE), keys).select(keys).is_duplicated().any():
+        runs, time = _runs(rows, keys), rows["time"].to_numpy()
+        steps_back = np.flatnonzero(time[1:] < time[:-1]) + 1
+        if not runs.select(keys).is_duplicated().any() and np.isin(steps_back, _starts(runs)).all():
+            return rows.drop(keys), runs
+    rows = _by_time(rows)
+    groups = rows.select(keys).with_row_index().group_by(keys).agg("index").sort(keys)
+    runs = groups.select(*keys, len=pl.col("index").list.len())
+    return rows.drop(keys).rechunk()[groups["index"].explode()], runs
+
+
+def _by_time(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if rows["time"].is_sorted() else rows.sort("time", maintain_order=True)
+
+
 def _runs(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """Each run of rows with equal keys, and its `len`."""
     if keys == ["symbol"]:  # several times faster than through a struct
         return rows["symbol"].rle().struct.unnest().rename({"value": "symbol"})
     return rows.select(pl.struct(keys).rle().struct.unnest()).unnest("value")
 
 
-def _by_symbol_and_time(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """A stable sort, so that quotes of one timestamp keep the file's order."""
-    if not rows["time"].is_sorted():
-        rows = rows.sort("time", maintain_order=True)
-    groups = rows.select(keys).with_row_index().group_by(keys).agg("index").sort(keys)
-    return rows if groups.height == 1 else rows[groups["index"].explode()]
+def _starts(runs: pl.DataFrame) -> NDArray[np.int64]:
+    lengths = runs["len"].to_numpy().astype(np.int64)
+    return np.cumsum(lengths) - lengths
 
 
-@njit(cache=True, nogil=True)
-def _ordered(time: NDArray[np.int64], lengths: NDArray[np.uint32]) -> bool:
-    start = 0
-    for length in lengths:
-        for row in range(start + 1, start + length):
-            if time[row] < time[row - 1]:
-                return False
-        start += length
-    return True
-
-
-@njit(cache=True, nogil=True)
-def _day_starts(time: NDArray[np.int64]) -> NDArray[np.int64]:
-    starts = [0]
-    for row in range(1, len(time)):
-        if time[row] // DAY != time[row - 1] // DAY:
-            starts.append(row)
-    return np.array(starts)
+def _day_starts(time: NDArray[np.int64], symbol_starts: NDArray[np.int64]) -> NDArray[np.intp]:
+    """The rows that are on another day in UTC than the row before."""
+    if len(symbol_starts) == 1 and (days := time[-1] // DAY - time[0] // DAY) < len(time):
+        return np.searchsorted(time, (time[0] // DAY + 1 + np.arange(days)) * DAY)
+    day = time // DAY
+    return np.flatnonzero(day[1:] != day[:-1]) + 1
 
 
 def read_pieces(
@@ -104,12 +115,14 @@ def read_pieces(
     starts, lengths = np.zeros(pieces.height, np.int64), np.zeros(pieces.height, np.int64)
     for (chunk,), group in pieces.with_row_index().partition_by("chunk", as_dict=True).items():
         offset, rows = group["offset"].to_numpy(), group["rows"].to_numpy()
-        row_groups = np.unique(_ranges(offset // _ROW_GROUP, (offset + rows - 1) // _ROW_GROUP + 1))
         with pq.ParquetFile(folder / chunk) as file:
-            stored = [name for name in columns if name in file.schema_arrow.names]
+            size = file.metadata.row_group(0).num_rows
+            row_groups = np.unique(_ranges(offset // size, (offset + rows - 1) // size + 1))
+            names = file.schema_arrow.names
+            stored = [name for name in columns if name in names]
             frame = pl.DataFrame(file.read_row_groups(row_groups.tolist(), stored, use_threads=False))
-        frame = frame.with_columns(pl.col("time").to_physical())
-        offset = np.searchsorted(row_groups, offset // _ROW_GROUP) * _ROW_GROUP + offset % _ROW_GROUP
+        frame = frame.replace_column(stored.index("time"), frame["time"].to_physical())
+        offset = np.searchsorted(row_groups, offset // size) * size + offset % size
         low, high = _clip(
             frame["time"].to_numpy(), offset, rows, group["first"].to_numpy(), group["last"].to_numpy()
         )
@@ -133,7 +146,6 @@ def _ranges(low: NDArray[np.int64], high: NDArray[np.int64]) -> NDArray[np.int64
     return np.arange(lengths.sum()) + np.repeat(low - (np.cumsum(lengths) - lengths), lengths)
 
 
-@njit(cache=True, nogil=True)
 def _clip(
     time: NDArray[np.int64],
     offset: NDArray[np.int64],
@@ -142,9 +154,8 @@ def _clip(
     last: NDArray[np.int64],
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     low, high = offset.copy(), offset + rows
-    for piece in range(len(offset)):
-        while low[piece] < high[piece] and time[low[piece]] < first[piece]:
-            low[piece] += 1
-        while low[piece] < high[piece] and time[high[piece] - 1] > last[piece]:
-            high[piece] -= 1
-    return low, high
+    for piece in np.flatnonzero((time[low] < first) | (time[high - 1] > last)):
+        own = time[low[piece] : high[piece]]
+        high[piece] = low[piece] + own.searchsorted(last[piece], "right")
+        low[piece] += own.searchsorted(first[piece])
+    return low, np.maximum(low, high)
