@@ -25,12 +25,22 @@ from .warehouse.store import Warehouse
 from .warehouse.tables import INSTRUMENTS
 from .warehouse.transaction import Transaction
 from .wording import listed
-from .work import Meter, Progress, is_remote, spread
+from .work import Meter, Progress, is_remote, meanwhile, spread
 
 if TYPE_CHECKING:
     from .deliveries.load import Loaded
 
 _LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by itself.
+
+
+def _load_kernels() -> None:
+    """Numba needs about a second for its first call, which can pass while the files are read."""
+    import numpy as np
+
+    from .days import Prices
+    from .measures.realized import realized_variance
+
+    realized_variance(Prices(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0)))
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,8 @@ class Ingestion:
             if not (ready or has_work):
                 return result
             ledger = self._ledger(transaction, found)
-            accepted = self._deliver(transaction, ledger, ready, hashes, result)
+            with meanwhile(_load_kernels):
+                accepted = self._deliver(transaction, ledger, ready, hashes, result)
             measured, files = self._measure(transaction, ledger)
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
             hashes.save()

@@ -1,11 +1,12 @@
 """How long work is spread over cores or machines, and how it reports its progress."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
@@ -33,6 +34,9 @@ class Cluster(Protocol):
 
 
 current_cluster: ContextVar[Cluster | None] = ContextVar("volhouse_cluster", default=None)
+
+_BRIEF_TURN = 1e-4  # in seconds
+_one_chore = threading.Lock()
 
 
 class CancelledError(Exception):
@@ -63,6 +67,28 @@ class Meter:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def meanwhile(chore: Callable[[], object]) -> Iterator[None]:
+    """Run a chore that only saves later work some time. If it fails, that work meets the same error."""
+
+    def run() -> None:
+        # Pure Python would keep the lock of the interpreter for 5 ms each time that native code returns.
+        with _one_chore, suppress(Exception):
+            usual = sys.getswitchinterval()
+            sys.setswitchinterval(_BRIEF_TURN)
+            try:
+                chore()
+            finally:
+                sys.setswitchinterval(usual)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def is_remote() -> bool:

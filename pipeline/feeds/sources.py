@@ -53,8 +53,12 @@ class SourceFile:
         return self.location.open("rb")
 
     def content_hash(self) -> str:
-        with self.location.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        # In larger steps than `hashlib.file_digest`, since each waits for the other threads.
+        digest, buffer = hashlib.sha256(), memoryview(bytearray(min(self.size + 4096, 2 << 20)))
+        with self.location.open("rb", buffering=0) as file:
+            while count := file.readinto(buffer):
+                digest.update(buffer[:count])
+        return digest.hexdigest()
 
     def current_stamp(self) -> str:
         """The stamp now, or "" when the file is gone."""
