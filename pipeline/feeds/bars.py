@@ -1,22 +1,27 @@
 """The length of a file's bars, from the gaps between one symbol's times."""
 
+import numpy as np
 import polars as pl
 
 from ..settings.terms import UNITS
 from ..units import DAY, HOUR, SECOND
+from .batch import is_constant
 from .faults import ContentError
 
 _SETTING = 'bar = "1m" with the true length, or kind = "trades" if they are no bars,'
+_GAPS = pl.Schema({"symbol": pl.String, "gap": pl.Int64, "count": pl.UInt32})
 
 
 def count_gaps(rows: pl.DataFrame) -> pl.DataFrame:
     """How often each `gap` parts neighbouring times of each `symbol`, whatever the order of the rows."""
-    if (rows["symbol"] == rows["symbol"].first()).all():
-        gaps = rows.select("symbol", gap=pl.col("time").sort().diff())
-    else:
-        same = pl.col("symbol") == pl.col("symbol").shift()
-        gaps = rows.select("symbol", "time").sort("symbol", "time")
-        gaps = gaps.select("symbol", gap=pl.when(same).then(pl.col("time").diff()))
+    if rows.height and is_constant(rows["symbol"]):
+        time = np.sort(rows["time"].to_numpy(), kind="stable")
+        steps = time[1:] - time[:-1]
+        gap, count = np.unique(steps[steps > 0], return_counts=True)
+        return pl.DataFrame({"symbol": [rows["symbol"][0]] * len(gap), "gap": gap, "count": count}, _GAPS)
+    same = pl.col("symbol") == pl.col("symbol").shift()
+    gaps = rows.select("symbol", "time").sort("symbol", "time")
+    gaps = gaps.select("symbol", gap=pl.when(same).then(pl.col("time").diff()))
     return gaps.filter(pl.col("gap") > 0).group_by("symbol", "gap").len("count")
 
 

@@ -120,7 +120,8 @@ def _finish(data: bytes, line: int) -> Block:
 def _line_feeds(data: bytes) -> bytes:
     if b"\r" not in data:
         return data
-    if count_byte(data, "\r") == count_byte(data, "\n") == data.count(b"\r\n"):
+    codes = np.frombuffer(data, np.uint8)
+    if codes[-1] != ord("\r") and (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
         return data.replace(b"\r", b"")
     return re.sub(rb"\r\r\n|\r\n?", b"\n", data)
 

@@ -31,7 +31,7 @@ def split(line: str, separator: str) -> list[str]:
             fields = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             fields = [line]
-    return [field.strip() for field in fields]
+    return list(map(str.strip, fields))
 
 
 def sniff(text: str, separator: str | None = None) -> Dialect:

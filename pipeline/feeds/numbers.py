@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, thousands separators, currency signs."""
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
@@ -8,6 +9,9 @@ from ..settings.feed import DecimalMark
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "\\n"]
 _DECORATION = r"^[\s$€£¥']+|[\s$€£¥]+$"
+_FEW = 2000
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_NO_THOUSANDS = re.compile(r"\.(?![0-9]{3}$)")
 
 
 def _written_with(mark: DecimalMark) -> str:
@@ -30,6 +34,10 @@ def decimal_mark(columns: Iterable[pl.Series]) -> DecimalMark | None:
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts:
         return None
+    if sum(map(len, texts)) <= _FEW:  # a file's first rows, for which polars' patterns cost more to compile
+        few = {cell for column in texts for cell in column.to_list() if cell}
+        if all(map(_PLAIN.fullmatch, few)) and any(map(_NO_THOUSANDS.search, few)):
+            return "."
     cells, counts = pl.concat(texts).alias("cell").value_counts()
     cells = _bare(cells)
     point, comma = cells.str.contains(_written_with(".")), cells.str.contains(_written_with(","))
