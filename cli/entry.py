@@ -1,5 +1,7 @@
 """The process around a command: its environment, its signals and its exit status."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -15,6 +17,9 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 def main(arguments: list[str] | None = None) -> None:
     limit_threads()
+    if arguments is None:  # the process is ours; collecting the libraries' objects costs most of a second
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _leave)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -103,7 +103,7 @@ def roll(
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
     from ..models.rolling import Schedule
     from ..pipeline.daily_file import Request, roll_file
-    from ..pipeline.settings.schema import Forecast
+    from ..pipeline.settings.forecast import Forecast
     from .formats import as_csv
 
     usual = Forecast()

@@ -49,7 +49,16 @@ _FAMILIES = {
 _PRESETS = {
     "blend": "blend.blend",
     "riskmetrics": "riskmetrics.riskmetrics",
+    "markov-normal": "switching.markov",
     "arfima": "level_arfima.arfima",
+}
+# Models of a portfolio's members. Called with a `Spec` and the members' names, under which the history's
+# regressors hold their weighted returns.
+PORTFOLIO_MODELS = {
+    "tvc-normal": "multivariate.portfolio.tvc_normal",
+    "tvc-student": "multivariate.portfolio.tvc_student",
+    "tvc-skst": "multivariate.portfolio.tvc_skst",
+    "tvc-skst-independent": "multivariate.portfolio.tvc_skst_independent",
 }
 
 
@@ -60,6 +69,8 @@ def names() -> list[str]:
 def check_name(name: str) -> None:
     """Raise ValueError, with the nearest name, unless `name` is a model."""
     known = names()
+    if name in PORTFOLIO_MODELS:
+        raise ValueError(f"\"{name}\" models a portfolio's members. List it in that portfolio's own models")
     if name not in known:
         nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.4)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
@@ -76,11 +87,15 @@ def build(name: str, **options: Any) -> Model:
     """
     if ":" in name:
         return _own_class(name)(**options)
-    check_name(name)
+    members = tuple(options.pop("members", ()))
+    if name not in PORTFOLIO_MODELS or not members:
+        check_name(name)
     if unknown := set(options) - {field.name for field in fields(Spec)}:
         raise ValueError(f'"{min(unknown)}" is no option of a model')
     options["fixed"] = tuple(dict(options.get("fixed", ())).items())
     spec = Spec(**options | {key: tuple(options.get(key, ())) for key in ("x", "mean_x")})
+    if name in PORTFOLIO_MODELS:
+        return _load(PORTFOLIO_MODELS[name])(spec, members)
     if name in _PRESETS:
         return _load(_PRESETS[name])(spec)
     family, _, errors = name.rpartition("-")

@@ -1,12 +1,12 @@
 """Prices at evenly spaced times: from the open, always the close, and none inside a lunch break."""
 
 import numpy as np
-from numba import njit
 
+from ..models.kernel import exact_kernel
 from .days import Days, Floats, Integers, Prices
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def snap(days: Days, prices: Prices, chosen: Integers, step: int, linear: bool) -> Prices:
     """The grid of each chosen day, `step` nanoseconds apart. Each of these days must have a price."""
     size = 0
@@ -23,7 +23,7 @@ def snap(days: Days, prices: Prices, chosen: Integers, step: int, linear: bool) 
     return Prices(bounds, time[:count], price[:count])
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def interpolate(prices: Prices, day: int, points: Integers, linear: bool, out: Floats) -> None:
     """The day's price at each point: linear in time, or the last one. It is flat beyond the day's prices."""
     time, price = prices.time, prices.price

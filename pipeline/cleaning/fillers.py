@@ -1,12 +1,11 @@
 """Bars that a vendor makes up for times without trading."""
 
-from numba import njit
-
+from ...models.kernel import exact_kernel
 from ..days import Days, Floats
 from .reasons import FILLER, USED, Codes
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def reject_fillers(days: Days, low: Floats, high: Floats, volume: Floats, codes: Codes) -> None:
     """A filler has no volume, is flat, and repeats the last price.
 

@@ -1,13 +1,12 @@
 """Keep the rows of the trading hours."""
 
-from numba import njit
-
+from ...models.kernel import exact_kernel
 from ..days import Days, Integers
 from ..units import DAY
 from .reasons import CLOSED, OUTSIDE, USED, Codes
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def reject_outside_hours(days: Days, time: Integers, codes: Codes) -> None:
     """A tick on the close counts. A bar that starts on it does not: all of it lies after the close."""
     for day in range(len(days.open)):

@@ -5,8 +5,8 @@ lie that far from the prices just before and after it, so a move that lasts is n
 """
 
 import numpy as np
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..days import Days, Floats, Integers, Prices
 from ..units import MINUTE
 from .reasons import OUTLIER, USED, Codes
@@ -19,7 +19,7 @@ LONGEST_RUN = 3  # bad prints in a row, all within a minute
 EDGE_FLOOR = 0.03
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def reject_outliers(
     days: Days,
     prices: Prices,
@@ -55,13 +55,13 @@ def reject_outliers(
     return found
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _move(start: float, end: float) -> float:
     """A relative move that is as large down as up."""
     return (end - start) / min(start, end)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _smallest_move(path: Floats) -> float:
     """About one tick, so that a cheap stock's bounce between bid and ask is never an outlier."""
     smallest = np.inf
@@ -72,7 +72,7 @@ def _smallest_move(path: Floats) -> float:
     return smallest
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _bad_run(
     path: Floats, clock: Integers, at: int, before: float, floor: float, deviations: float, scratch: Floats
 ) -> tuple[int, float, float]:
@@ -93,7 +93,7 @@ def _bad_run(
     return 0, 0.0, 0.0
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _all_beyond(path: Floats, start: int, stop: int, low: float, high: float, limit: float) -> bool:
     beyond = True
     for at in range(start, stop):
@@ -101,7 +101,7 @@ def _all_beyond(path: Floats, start: int, stop: int, low: float, high: float, li
     return beyond
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _neighbourhood(path: Floats, start: int, stop: int, scratch: Floats) -> tuple[float, float]:
     """The median and the median absolute deviation of the prices around a run."""
     count = 0
@@ -115,7 +115,7 @@ def _neighbourhood(path: Floats, start: int, stop: int, scratch: Floats) -> tupl
     return centre, median_in_place(scratch, count)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _reject_stamp(
     first: int, stop: int, time: Integers, price: Floats, codes: Codes, centre: float, limit: float
 ) -> None:

@@ -2,14 +2,14 @@
 
 import numpy as np
 import polars as pl
-from numba import njit
 from numpy.typing import NDArray
 
+from ...models.kernel import exact_kernel
 from ..days import Days, Floats
 from .reasons import OTHER_EXCHANGE, USED, WIDE, Codes, reject
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def carry_forward(days: Days, side: Floats, one_sided: NDArray[np.bool_]) -> None:
     """Give each one-sided quote's empty side the value that it last had that day."""
     for day in range(len(days.open)):
@@ -27,7 +27,7 @@ def keep_main_exchange(days: Days, exchange: pl.Series, codes: Codes) -> None:
         reject(codes, _from_other_exchanges(days, number, len(known), codes), OTHER_EXCHANGE)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _from_other_exchanges(
     days: Days, number: NDArray[np.int64], exchanges: int, codes: Codes
 ) -> NDArray[np.bool_]:

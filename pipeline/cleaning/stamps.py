@@ -1,13 +1,13 @@
 """From rows to one price for each timestamp."""
 
 import numpy as np
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..days import Days, Floats, Integers, Prices
 from .reasons import USED, Codes
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def collapse(
     days: Days, time: Integers, price: Floats, opening: Floats, codes: Codes, auctions: Integers
 ) -> tuple[Prices, Integers]:
@@ -49,7 +49,7 @@ def collapse(
     return Prices(bounds, times[:count], prices[:count]), rows[:count]
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _median(values: Floats, codes: Codes, start: int, stop: int, scratch: Floats) -> float:
     count = 0
     for row in range(start, stop):
@@ -59,7 +59,7 @@ def _median(values: Floats, codes: Codes, start: int, stop: int, scratch: Floats
     return median_in_place(scratch, count) if count else np.nan
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def median_in_place(values: Floats, count: int) -> float:
     """The median of the first `count` values, which it sorts (Shell's method: no allocation)."""
     gap = 1

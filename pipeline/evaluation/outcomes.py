@@ -6,8 +6,8 @@ from collections.abc import Collection
 import polars as pl
 
 from ..forecasts.stored import PAIR, finished_days, scan_symbols
+from ..settings.forecast import Forecast
 from ..settings.model import Inputs
-from ..settings.schema import Forecast
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import FORECASTS, VAR_FORECASTS
 

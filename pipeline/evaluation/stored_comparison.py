@@ -6,7 +6,7 @@ import polars as pl
 
 from ...models.evaluation.comparison import TEST_DAYS
 from ..forecasts.followers import Change
-from ..settings.schema import Forecast
+from ..settings.forecast import Forecast
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import MODEL_COMPARISON, MODEL_STATUS, TEXT
 from ..work import Meter

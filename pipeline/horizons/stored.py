@@ -8,7 +8,7 @@ import polars as pl
 from ...models.horizons import LOWEST_LEVEL, horizon_var_and_es
 from ..forecasts.followers import Change
 from ..forecasts.stored import PAIR
-from ..settings.schema import Forecast
+from ..settings.forecast import Forecast
 from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS
 from ..warehouse.tables.horizons import HORIZON_STATUS, VAR_HORIZONS
 from ..wording import listed

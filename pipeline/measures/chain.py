@@ -2,9 +2,9 @@
 
 import numpy as np
 import polars as pl
-from numba import njit
 from numpy.typing import NDArray
 
+from ...models.kernel import exact_kernel
 from ..calendar import LONGEST_HOLIDAY, Sessions
 from ..days import Floats
 from ..settings.schema import Settings
@@ -113,7 +113,7 @@ def _with_scale(days: pl.DataFrame) -> pl.DataFrame:
     return days.with_columns(**sums).with_columns(overnight_scale=pl.when(known).then(scale))
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
     for row in range(1, len(values)):
         if not restarts[row]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 import polars as pl
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..cleaning.reasons import USED, Codes
 from ..days import Days, Floats, Integers, Prices
 from ..units import MINUTE, SECOND
@@ -46,7 +46,7 @@ def describe(
     )
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _largest_jumps(prices: Prices) -> Floats:
     """Each day's largest ratio of two successive prices."""
     largest, price = np.ones(len(prices.bounds) - 1), prices.price
@@ -58,7 +58,7 @@ def _largest_jumps(prices: Prices) -> Floats:
     return largest
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def coverage(days: Days, chosen: Integers, time: Integers, codes: Codes) -> tuple[Floats, Integers]:
     """Each chosen day's share of slots that hold a price, and its count of distinct timestamps.
 

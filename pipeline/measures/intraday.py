@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 import pyarrow as pa
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..cleaning.rules import clean
 from ..days import Days, Integers, Prices, bounds_of
 from ..feeds.batch import OPTIONAL_COLUMNS, PRICE_COLUMNS
 from ..grid import snap
 from ..settings.feed import Kind
-from ..settings.schema import Measures
+from ..settings.measures import Measures
 from ..units import MINUTE
 from ..warehouse.tables import DAILY, DAILY_FILES, GRID_PRICES, REALIZED_VARIANCE, REJECTED_TICKS, Table
 from ..warehouse.ticks import read_pieces
@@ -102,7 +102,7 @@ def _load(unit: Unit, kind: Kind) -> _Source | None:
     return _Source(kind, pieces, series.select(*_SERIES, "series"), ticks, piece_of, days)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _out_of_order(bounds: Integers, time: Integers) -> Integers:
     steps_back = np.zeros(len(bounds) - 1, np.int64)
     for day in range(len(steps_back)):

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..days import Days, Floats, Integers, Prices
 from ..grid import interpolate
 from ..units import MINUTE, SECOND
@@ -13,7 +13,7 @@ from ..units import MINUTE, SECOND
 SIGNATURE = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600]) * SECOND
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def realized_variance(grid: Prices) -> tuple[Floats, Floats]:
     """Each day's sum of squared returns in percent², and its first return in percent."""
     total, first = np.zeros(len(grid.bounds) - 1), np.zeros(len(grid.bounds) - 1)
@@ -26,7 +26,7 @@ def realized_variance(grid: Prices) -> tuple[Floats, Floats]:
     return total, first
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def signature(days: Days, prices: Prices, chosen: Integers, linear: bool) -> Floats:
     """Realized variance by chosen day and interval; NaN below a bar's length or the stamps' resolution.
 
@@ -53,7 +53,7 @@ def signature(days: Days, prices: Prices, chosen: Integers, linear: bool) -> Flo
     return result
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _on_whole_minutes(prices: Prices, day: int) -> bool:
     at, stop = prices.bounds[day], prices.bounds[day + 1]
     while at < stop and prices.time[at] % MINUTE == 0:
@@ -61,7 +61,7 @@ def _on_whole_minutes(prices: Prices, day: int) -> bool:
     return at == stop
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _to_percent_logs(level: Floats) -> None:
     first, price, log = level[0], level[0], 0.0
     for point in range(len(level)):

@@ -10,7 +10,7 @@ from ..calendar import Sessions
 from ..days import Integers
 from ..settings.clean import Clean
 from ..settings.instrument import Instrument
-from ..settings.schema import Measures
+from ..settings.measures import Measures
 from ..units import DAY
 
 ROWS_PER_UNIT = 1_000_000

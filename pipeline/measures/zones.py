@@ -5,8 +5,8 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numba import njit
 
+from ...models.kernel import exact_kernel
 from ..cleaning.reasons import CLOSED, Codes
 from ..days import Days, Integers
 from ..units import DAY, MINUTE
@@ -20,7 +20,7 @@ _USUAL_ZONES = (
 )
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def likely_shifts(days: Days, time: Integers, codes: Codes) -> Integers:
     """By how many minutes each day's rows seem to be late; 0 where no shift fits them clearly better."""
     shifts = np.zeros(len(days.open), np.int64)

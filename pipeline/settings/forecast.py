@@ -1,0 +1,62 @@
+"""The `[forecast]` table."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .section import Section
+from .values import Minutes, Whole, distinct
+
+
+def _no_number(day: Any) -> Any:
+    """Pydantic would take a number for seconds since 1970."""
+    if isinstance(day, int | float) or (isinstance(day, str) and day.strip().isdigit()):
+        raise ValueError(f"{day} is no date. Write it as 2020-01-02")
+    return day
+
+
+def _tail_probability(level: float) -> float:
+    if not 0 < level < 0.5:
+        raise ValueError(f"{level:g} is no tail probability between 0 and 0.5. Write 0.01 for a 99% VaR")
+    return level
+
+
+class Forecast(Section):
+    models: Annotated[tuple[str, ...], AfterValidator(distinct)] = (
+        "blend",
+        "arfimax-skst",
+        "arfimax-normal",
+        "har-skst",
+        "aparch-skst",
+        "riskmetrics",
+    )
+    minutes: Minutes = 5
+    overnight: Literal["scaled", "included"] = "scaled"
+    ar: Whole = Field(default=3, ge=0, le=22)
+    window: Whole = Field(default=1000, ge=20)
+    min_history: Whole = Field(default=250, ge=20)
+    refit_every: Whole = Field(default=1, ge=1)
+    horizons: Annotated[tuple[Annotated[Whole, Field(ge=2, le=250)], ...], AfterValidator(distinct)] = (10,)
+    horizon_models: tuple[str, ...] | None = None  # by default, the first of `models`
+    start: Annotated[dt.date | None, BeforeValidator(_no_number)] = None
+    levels: Annotated[
+        tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
+        Field(min_length=1),
+        AfterValidator(distinct),
+    ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
+
+    @model_validator(mode="after")
+    def _horizon_models_are_rolled(self) -> Self:
+        for model in self.horizon_models or ():
+            if model not in self.models:
+                raise ValueError(f'horizon_models has "{model}", which is not among models. Add it there')
+        return self
+
+    @model_validator(mode="after")
+    def _window_holds_the_history(self) -> Self:
+        if self.min_history > self.window:
+            raise ValueError(
+                f"min_history ({self.min_history}) is above window ({self.window}). Lower min_history"
+            )
+        return self
