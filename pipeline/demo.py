@@ -34,6 +34,9 @@ timezone = "{TIMEZONE}"    # the files' timestamps carry no offset
 calendar = "{CALENDAR}"                # New York Stock Exchange hours, holidays and early closes
 stale_hours = false              # no further day will come
 
+[portfolio.SIM-BOOK]             # it gets a VaR like an instrument, split among its members
+weights = {{ SIM-INDEX = 0.8, SIM-BANK = 0.4, SIM-TECH = -0.2 }}
+
 [clean]
 outliers = true                  # the files hold a few isolated bad prints
 

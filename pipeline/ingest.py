@@ -18,6 +18,7 @@ from .deliveries.survey import Arrival, Survey, survey
 from .ingest_warnings import dropped_rows, new_issues, unknown_actions
 from .measures.actions import changed_actions, declared_actions
 from .measures.stale import past_their_close, stale_hours, with_other_settings
+from .portfolios.stale import absent_members, portfolios_changed
 from .results import IngestResult
 from .settings.schema import Settings
 from .warehouse.snapshot import Snapshot
@@ -59,11 +60,13 @@ class Ingestion:
         instruments = snapshot.read(INSTRUMENTS)
         stale = (
             changed_actions(snapshot, declared_actions(self.root, settings)).height
+            or portfolios_changed(instruments, settings)
             or with_other_settings(instruments, settings)
             or past_their_close(instruments, time.time_ns())
             or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
         )
-        stored = instruments.filter(pl.col("has_ticks").fill_null(True) | pl.col("last_date").is_not_null())
+        has_rows = pl.col("has_ticks").fill_null(True) | pl.col("last_date").is_not_null()
+        stored = instruments.filter(has_rows, pl.col("portfolio").is_null())
         if orphans := [symbol for symbol in stored["symbol"] if settings.table_of(symbol) is None]:
             found.warnings.append(f"no instrument matches {listed(orphans)} any more; the ticks are kept")
         return found, bool(found.withdrawn or found.still_right or stale)
@@ -93,7 +96,10 @@ class Ingestion:
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
             hashes.save()
             result.warnings.extend(
-                unknown_actions(staged) + dropped_rows(staged, files) + new_issues(staged, measured, files)
+                absent_members(staged.read(INSTRUMENTS), self.settings)
+                + unknown_actions(staged)
+                + dropped_rows(staged, files)
+                + new_issues(staged, measured, files)
             )
             return replace(
                 result,
@@ -158,11 +164,14 @@ class Ingestion:
     def _measure(self, transaction: Transaction, ledger: Ledger) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The symbols measured, each with its first changed day, and the table of files."""
         from .measures.update import Job, update_measures
+        from .portfolios.update import retire_portfolios, update_portfolios
 
+        retire_portfolios(transaction, self.settings)
         actions = declared_actions(self.root, self.settings)
         job = Job(transaction, self.settings, self.warehouse.ticks, actions, time.time_ns())
         measured = update_measures(job, ledger.close(), self.progress)
         storing = Meter(self.progress, "Storing", 1)
+        measured = pl.concat([measured, update_portfolios(transaction, self.settings, measured)])
         files = recount(transaction)
         transaction.flush()
         storing.finish()

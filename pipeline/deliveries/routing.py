@@ -10,7 +10,9 @@ from ..warehouse.tables import FILES, SEGMENTS
 
 def routing_fingerprint(settings: Settings) -> str:
     """Changes with anything that decides whether a delivered symbol is stored, and under which name."""
-    return fingerprint({name: table.contracts for name, table in settings.instruments.items()})
+    return fingerprint(
+        {name: table.contracts for name, table in settings.instruments.items()}, *settings.portfolios
+    )
 
 
 def reroute(snapshot: Snapshot, settings: Settings) -> tuple[set[int], list[int]]:

@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...models.registry import PORTFOLIO_MODELS
 from ...models.rolling import History, Rolled, Schedule
 from ...models.state import State
+from ..portfolios.history import with_members
 from ..settings.model import Inputs
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
@@ -97,6 +99,10 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
     replays, lost = [], set()
     for symbol, model, since in scope:
         own, setup = days[symbol, model], setups[model]
+        history = own.history
+        if setup.base in PORTFOLIO_MODELS:
+            setup, members = settings.setup(model, symbol), list(settings.portfolios[symbol].weights)
+            history = with_members(snapshot, symbol, members, own.dates, history)
         schedule = Schedule(setup.window, setup.min_history, setup.refit_every, forecast.levels)
         last_kept, state = kept.get((symbol, model), (None, None))
         if state is not None and not _is_readable(state, model_of(setup).param_names):
@@ -105,7 +111,7 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
         if 0 < first == len(own.dates) and last_kept != own.dates[-1].item():
             first -= 1  # no day is new, but only trying the newest again tells why it has no forecast
         first = max(first, own.forecasting_before(forecast.start or BEGINNING))
-        job = Job(setup, own.history, schedule, first, state)
+        job = Job(setup, history, schedule, first, state)
         replays.append(Replay(symbol, own, job, since, own.pending(since), last_kept))
     if lost:
         return plan(snapshot, settings, [each.restarting(lost) for each in batch])

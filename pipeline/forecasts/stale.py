@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ..horizons.wanted import held_fingerprints, wanted_fingerprints
 from ..settings.schema import Settings
@@ -30,7 +31,7 @@ class Backlog:
 
 def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
     forecast = settings.forecast
-    wanted = {model: settings.model_fingerprint(model) for model in forecast.models}
+    fingerprint_of = cache(settings.model_fingerprint)
     instruments = {row["symbol"]: row for row in snapshot.read(INSTRUMENTS).iter_rows(named=True)}
     stored: dict[str, dict[str, str]] = {}
     statuses = snapshot.read(MODEL_STATUS).select("symbol", "model", "fingerprint")
@@ -43,7 +44,7 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
         row, held = instruments.get(symbol, {}), stored.get(symbol, {})
         measured = row.get("fingerprint") is not None and (row["last_date"] or row["has_ticks"]) is not False
         stale_from = row.get("stale_from")
-        models = wanted if measured else {}
+        models = {model: fingerprint_of(model) for model in settings.models_of(symbol)} if measured else {}
         replay = {
             model: since
             for model, fingerprint in models.items()

@@ -38,7 +38,7 @@ def link_days(
         .otherwise(pl.lit("thin")),
         recheck_at=pl.when(is_open).then((over_at // 1000).cast(TIME)),
     )
-    days = _with_scale(days).filter(~pl.col("anchor"))
+    days = with_scale(days).filter(~pl.col("anchor"))
     return DAILY.conform(days).hstack(days.select("recheck_at", "next_close"))
 
 
@@ -93,7 +93,7 @@ def _with_returns(days: pl.DataFrame, max_jump: float) -> pl.DataFrame:
     )
 
 
-def _with_scale(days: pl.DataFrame) -> pl.DataFrame:
+def with_scale(days: pl.DataFrame) -> pl.DataFrame:
     """A day with no open brings its given variance, and the rest of its squared return, in their place."""
     ok = pl.col("status") == "ok"
     inside = pl.coalesce(pl.col("ret_intraday") ** 2, "given_rv")

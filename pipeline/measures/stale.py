@@ -9,7 +9,7 @@ from ..settings.schema import Settings
 
 def with_other_settings(instruments: pl.DataFrame, settings: Settings) -> list[str]:
     """Symbols whose measures were made under other settings, or that gained or lost their instrument."""
-    stored = instruments.select("symbol", "fingerprint").iter_rows()
+    stored = instruments.filter(pl.col("portfolio").is_null()).select("symbol", "fingerprint").iter_rows()
     return [symbol for symbol, fingerprint in stored if fingerprint != settings.measure_fingerprint(symbol)]
 
 

@@ -46,6 +46,15 @@ class Instrument:
         )
 
     @cached_property
+    def members(self) -> pl.DataFrame:
+        """A portfolio's members, as of its newest finished day; none for an instrument."""
+        if "portfolio" not in self.days["source"]:
+            return pl.DataFrame()
+        newest = self.days.filter(pl.col("status") != "open")["date"].max()
+        sql = "SELECT symbol, weight, share FROM portfolio_members WHERE portfolio = ? AND date = ?"
+        return self.query(f"{sql} ORDER BY share DESC, symbol", [self.symbol, newest])
+
+    @cached_property
     def signature(self) -> pl.DataFrame:
         columns = "minutes, mean_rv, autocovariance_bias, bias_se, days, recommended"
         return self.select(columns, "signature", "minutes")

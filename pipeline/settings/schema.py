@@ -9,7 +9,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ...models.registry import check_name
+from ...models.registry import PORTFOLIO_MODELS, check_name
 from ...models.spec import REALIZED
 from .clean import Clean
 from .feed import Feed
@@ -17,6 +17,7 @@ from .forecast import Forecast
 from .instrument import Instrument
 from .measures import Measures
 from .model import Inputs, ModelTable, Setup
+from .portfolio import Portfolio
 from .section import Section, fingerprint
 
 
@@ -36,6 +37,7 @@ class Settings(Section):
     measures: Measures = Measures()
     forecast: Forecast = Forecast()
     models: dict[str, ModelTable] = Field(default={}, alias="model")
+    portfolios: dict[str, Portfolio] = Field(default={}, alias="portfolio")
     warehouse: Storage = Storage()
 
     @model_validator(mode="after")
@@ -53,10 +55,24 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _members_are_instruments(self) -> Self:
+        for name, portfolio in self.portfolios.items():
+            if name in self.instruments:
+                raise ValueError(f'"{name}" is both an instrument and a portfolio. Rename the portfolio')
+            for symbol in portfolio.weights:
+                if self.table_of(symbol) is None:
+                    raise ValueError(
+                        f'"{name}" holds {symbol}, which is no instrument. Add [instrument."{symbol}"]'
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _models_exist(self) -> Self:
-        for name in (*self.forecast.models, *self.models):
+        further = (model for portfolio in self.portfolios.values() for model in portfolio.models)
+        for name in (*self.forecast.models, *self.models, *further):
             setup = self.setup(name)
-            if ":" not in setup.base or name not in self.models:
+            for_portfolios = setup.base in PORTFOLIO_MODELS and name not in self.forecast.models
+            if not for_portfolios and (":" not in setup.base or name not in self.models):
                 check_name(setup.base)
             if setup.base == "arfima":
                 raise ValueError('"arfima" fits a column\'s level, and gives no VaR. Try "arfimax-skst"')
@@ -66,18 +82,31 @@ class Settings(Section):
                 raise ValueError(f'the minutes of model "{name}" are not among [measures] minutes. Add them')
         return self
 
-    def setup(self, name: str) -> Setup:
-        """The model's own table, over the values of `[forecast]`."""
+    def models_of(self, symbol: str) -> tuple[str, ...]:
+        further = self.portfolios[symbol].models if symbol in self.portfolios else ()
+        return tuple(dict.fromkeys((*self.forecast.models, *further)))
+
+    def setup(self, name: str, symbol: str = "") -> Setup:
+        """The model's own table, over the values of `[forecast]`. A portfolio's model needs its `symbol`."""
         table, usual = self.models.get(name, ModelTable()), self.forecast
         base = table.base or name
         shared = ("minutes", "overnight", "window", "min_history", "refit_every")
         minutes, overnight, *schedule = (getattr(table, key) or getattr(usual, key) for key in shared)
-        options = table.chosen("base", "options", *shared) | table.options
+        options = table.chosen("base", "options", "realized", *shared) | table.options
         if ":" not in base and base != "riskmetrics":
             options = {"ar": usual.ar} | options
+        if base in PORTFOLIO_MODELS and symbol in self.portfolios:
+            options["members"] = list(self.portfolios[symbol].weights)
         regressors = tuple(sorted({*(table.x or ()), *(table.mean_x or ())} - {REALIZED}))
         text = json.dumps(options, sort_keys=True, default=str)
-        return Setup(name, base, text, Inputs(minutes, overnight, regressors), *schedule, table.code_hash())
+        return Setup(
+            name,
+            base,
+            text,
+            Inputs(minutes, overnight, regressors, table.realized),
+            *schedule,
+            table.code_hash(),
+        )
 
     @cached_property
     def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
@@ -89,6 +118,8 @@ class Settings(Section):
         """The name of the symbol's instrument table: its own, else the longest pattern that matches."""
         if symbol in self.instruments:
             return symbol
+        if symbol in self.portfolios:
+            return None
         return next((name for pattern, name in self._patterns if pattern.fullmatch(symbol)), None)
 
     @cached_property
@@ -120,6 +151,9 @@ class Settings(Section):
     def measure_fingerprint(self, symbol: str) -> str | None:
         """Changes with any setting that the symbol's measures depend on; None without an instrument."""
         return self._measure_fingerprints.get(self.table_of(symbol))
+
+    def portfolio_fingerprint(self, name: str) -> str:
+        return fingerprint(self.portfolios[name].weights)
 
     def model_fingerprint(self, model: str) -> str:
         """Changes with any setting that the model's forecasts depend on."""

@@ -19,6 +19,7 @@ INSTRUMENTS = Table(
         "next_close": TIME,  # of the trading day after its last
         "stale_hours": REAL,
         "has_ticks": FLAG,
+        "portfolio": FLAG,  # true, or null
         "stale_from": DATE,  # the first day that changed since the last refresh
     },
 )
