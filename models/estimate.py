@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from .checks import DataError, as_history, check_series, complete_span
-from .interfaces import Covariances, Filtered, Fit, Floats, FullModel, History, Model, Paths
+from .interfaces import Covariances, Filtered, Fit, Floats, FullModel, History, Model, Paths, Regimes
 from .registry import build
 from .rolling import needed_columns, usable_days
 
@@ -129,6 +129,14 @@ class Estimate:
         """The standard deviation behind each residual."""
         return self._filtered.sigma
 
+    @property
+    def regimes(self) -> Regimes:
+        """Of a switching model: each day's filtered, predicted and smoothed probabilities."""
+        regimes = getattr(self._model, "regimes", None)
+        if regimes is None:
+            raise AttributeError(f'{self.name} has no regimes. Fit "markov-normal" for those')
+        return regimes(self._window, self._fit.params)
+
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Paths:
         """The days after the series, as (path, day)."""
         if days < 1 or paths < 1:
@@ -140,10 +148,7 @@ class Estimate:
     def forecast(self, days: int = 1, *, paths: int = 20_000, seed: int = 0) -> Forecast:
         """The first day is exact. Later variances are means over simulated paths."""
         simulated = self.simulate(days, paths, seed=seed)
-        # The mean is linear in the errors, so it is the path on which they are all zero.
-        calm = np.zeros((paths if self._model.uses_realized else 1, days))
-        mean = self._model.simulate(self._window, self._fit.params, calm, np.random.default_rng(seed)).returns
-        forecast = Forecast(mean.mean(axis=0), simulated.variance.mean(axis=0))
+        forecast = Forecast(self._expected_returns(days, paths, seed), simulated.variance.mean(axis=0))
         forecast.mean[0], forecast.variance[0] = self._fit.mean, self._fit.variance
         return forecast
 
@@ -196,6 +201,14 @@ class Estimate:
     @cached_property
     def _filtered(self) -> Filtered:
         return self._model.filtered(self._window, self._fit.params)
+
+    def _expected_returns(self, days: int, paths: int, seed: int) -> Floats:
+        if exact := getattr(self._model, "expected_returns", None):
+            return exact(self._window, self._fit.params, days)
+        # The mean is linear in the errors, so it is the path on which they are all zero.
+        calm = np.zeros((paths if self._model.uses_realized else 1, days))
+        simulated = self._model.simulate(self._window, self._fit.params, calm, np.random.default_rng(seed))
+        return simulated.returns.mean(axis=0)
 
     def _named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._model.param_names, values.tolist(), strict=True))

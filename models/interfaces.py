@@ -12,6 +12,9 @@ from .spec import REALIZED
 
 Floats = NDArray[np.float64]
 
+#: The regimes of a switching model, named for their variance.
+REGIMES = ("low", "high")
+
 
 class Part:
     """The parameters of a mean, a variance or a distribution. By default there are none.
@@ -165,6 +168,7 @@ class Fit:
     """A model's parameters on one window, and its forecast for the day after.
 
     That day's return is `mean` + `sigma` × z, with z from the model's distribution at `shape`.
+    A switching model's `regimes` are their probabilities on the window's last day, then on the day after.
     """
 
     params: Floats
@@ -174,6 +178,7 @@ class Fit:
     mean: float
     sigma: float
     shape: Floats
+    regimes: Floats | None = None
 
 
 class Covariances(NamedTuple):
@@ -188,6 +193,18 @@ class Filtered(NamedTuple):
 
     z: Floats
     sigma: Floats
+
+
+class Regimes(NamedTuple):
+    """Probabilities as (day, regime), the low variance first, for the days that have a residual.
+
+    `filtered` is for the day and `predicted` for the next, both given the returns up to the day. `smoothed`
+    is for the day, given all returns, so it looks ahead.
+    """
+
+    filtered: Floats
+    predicted: Floats
+    smoothed: Floats
 
 
 class Paths(NamedTuple):
@@ -219,7 +236,10 @@ class Model(Protocol):
 
 
 class FullModel(Model, Protocol):
-    """What a single fit's report and forecasts of several days need besides."""
+    """What a single fit's report and forecasts of several days need besides.
+
+    A switching model also has `regimes` and, its mean not being linear in the errors, `expected_returns`.
+    """
 
     def covariances(self, window: History, params: Floats) -> Covariances: ...
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .interfaces import Fit, Floats, History, Model
+from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk import Tracking, shifted_var_and_es, var_and_es
 from .state import State
 
@@ -45,6 +45,7 @@ class Rolled:
     `var` and `es` are (row, side, level), with side 0 long and 1 short. `refitted` marks rows on which a
     refit was tried, and `converged` whether the latest one succeeded; if not, `params` are the last good
     ones. `loglik` is that of `params` on the row's window. `reason` says why the newest day has no row.
+    `regimes` is (row, filtered or predicted, regime), and None unless a switching model made a row.
     """
 
     as_of: NDArray[np.int64]
@@ -61,6 +62,7 @@ class Rolled:
     params: Floats
     states: list[bytes]
     reason: str | None
+    regimes: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -187,6 +189,7 @@ def _tabulate(
         [var_and_es(row.fit, model.distribution, levels) if row.tails is None else row.tails for row in rows]
     )
     tails = tails.reshape(len(rows), 2, 2, len(levels))
+    regimes = [fit.regimes for fit in fits if fit.regimes is not None]
     return Rolled(
         as_of=np.array(list(forecasts), dtype=np.int64),
         variance=np.array([fit.variance for fit in fits]),
@@ -202,4 +205,5 @@ def _tabulate(
         params=np.array([fit.params for fit in fits]).reshape(len(rows), len(names)),
         states=[row.state.encode(names) for row in rows],
         reason=reason,
+        regimes=np.reshape(regimes, (len(rows), 2, len(REGIMES))) if regimes else None,
     )

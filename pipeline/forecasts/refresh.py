@@ -20,6 +20,7 @@ from ..warehouse.tables import (
     TEXT,
     VAR_FORECASTS,
 )
+from ..warehouse.tables.regimes import REGIME_PROBABILITIES
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
 from .followers import Change, follow
@@ -32,7 +33,15 @@ from .stored import PAIR
 from .tally import Tally
 from .workers import Workers
 
-_TABLES = (FORECASTS, STANDARDIZED_RETURNS, VAR_FORECASTS, MODEL_FITS, MODEL_PARAMS, MODEL_STATUS)
+_TABLES = (
+    FORECASTS,
+    STANDARDIZED_RETURNS,
+    VAR_FORECASTS,
+    MODEL_FITS,
+    MODEL_PARAMS,
+    MODEL_STATUS,
+    REGIME_PROBABILITIES,
+)
 _BATCH_SYMBOLS = 64
 _HELD_FORECASTS = 20_000  # handed to the transaction at once
 _WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start

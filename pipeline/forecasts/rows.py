@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...models.interfaces import REGIMES
 from ...models.rolling import Rolled
 from ..settings.schema import Settings
 from ..warehouse.tables import (
@@ -19,6 +20,7 @@ from ..warehouse.tables import (
     VAR_FORECASTS,
     Table,
 )
+from ..warehouse.tables.regimes import REGIME_PROBABILITIES
 from ..warehouse.transaction import Transaction
 from .replay import SCOPE, Outcomes, Replay
 from .stored import PAIR, rows_at
@@ -41,7 +43,7 @@ def _store(transaction: Transaction, settings: Settings, done: Done, days: pl.Da
     pending = pl.DataFrame(
         [(r.symbol, r.job.model.name, day) for r in replays for day in r.pending], SCOPE, orient="row"
     )
-    for table in (FORECASTS, MODEL_FITS, MODEL_PARAMS):
+    for table in (FORECASTS, MODEL_FITS, MODEL_PARAMS, REGIME_PROBABILITIES):
         transaction.delete(table, changed)
     for table in (VAR_FORECASTS, STANDARDIZED_RETURNS):
         transaction.delete(table, pl.concat([changed, pending]))
@@ -52,6 +54,8 @@ def _store(transaction: Transaction, settings: Settings, done: Done, days: pl.Da
     transaction.insert(FORECASTS, forecasts)
     transaction.insert(MODEL_FITS, forecasts.filter("refitted"))
     transaction.insert(MODEL_PARAMS, _params(done, forecasts))
+    if switching := [(replay, rolled) for replay, rolled in done if rolled.regimes is not None]:
+        transaction.insert(REGIME_PROBABILITIES, _regimes(switching))
 
     def with_outcomes(table: Table, new: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
         columns = [*PAIR, "date", "as_of", *columns]
@@ -82,7 +86,8 @@ def _joined(done: Done, values: Callable[[Replay, Rolled], Any]) -> np.ndarray:
 
 
 def _statuses(done: Done, settings: Settings) -> pl.DataFrame:
-    fingerprints = {model: settings.model_fingerprint(model) for model in settings.forecast.models}
+    names = {replay.job.model.name for replay, _ in done}
+    fingerprints = {name: settings.model_fingerprint(name) for name in names}
     rows = [
         (
             r.symbol,
@@ -118,6 +123,17 @@ def _params(done: Done, forecasts: pl.DataFrame) -> pl.DataFrame:
     return forecasts.select(*PAIR, "as_of")[np.repeat(np.arange(forecasts.height), widths)].with_columns(
         name=pl.Series(names, dtype=TEXT),
         value=pl.Series(_joined(done, lambda _, rolled: rolled.params[rolled.refitted])),
+    )
+
+
+def _regimes(done: Done) -> pl.DataFrame:
+    days = _forecasts(done).select(*PAIR, date="as_of")
+    filtered, predicted = (
+        _joined(done, lambda _, rolled: rolled.regimes).reshape(len(days), 2, -1).swapaxes(0, 1)
+    )
+    row, regime = np.indices(filtered.shape).reshape(2, -1)
+    return days[row].with_columns(
+        regime=pl.Series(REGIMES).gather(regime), filtered=filtered.ravel(), predicted=predicted.ravel()
     )
 
 
