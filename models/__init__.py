@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .backtests import CoverageTests, coverage_tests
     from .estimate import Estimate, fit
     from .interfaces import Fit, History
+    from .multivariate.estimate import MultivariateEstimate, fit_multivariate
     from .registry import build, distribution
     from .rolling import Rolled, Schedule, roll
 
@@ -19,6 +20,7 @@ __all__ = [
     "Estimate",
     "Fit",
     "History",
+    "MultivariateEstimate",
     "Rolled",
     "Schedule",
     "build",
@@ -26,6 +28,7 @@ __all__ = [
     "coverage_tests",
     "distribution",
     "fit",
+    "fit_multivariate",
     "roll",
 ]
 
@@ -34,6 +37,7 @@ _MODULES = {
     "Estimate": "estimate",
     "Fit": "interfaces",
     "History": "interfaces",
+    "MultivariateEstimate": "multivariate.estimate",
     "Rolled": "rolling",
     "Schedule": "rolling",
     "build": "registry",
@@ -41,6 +45,7 @@ _MODULES = {
     "coverage_tests": "backtests",
     "distribution": "registry",
     "fit": "estimate",
+    "fit_multivariate": "multivariate.estimate",
     "roll": "rolling",
 }
 

@@ -1,0 +1,1 @@
+"""Several series at once: joint densities, time-varying correlations, and the portfolio that they imply."""

@@ -1,0 +1,134 @@
+"""One fit to several series, and all that can be asked of it."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from ..checks import DataError, as_history, check_series, complete_span
+from ..estimate import FEWEST_DAYS
+from ..interfaces import Fit, Floats, History
+from ..registry import PORTFOLIO_MODELS, build
+from .tvc import Joined, Tvc
+
+_DAYS_PER_PARAMETER = 5
+
+
+def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "MultivariateEstimate":
+    """Fit a GARCH with time-varying correlations to returns with one column a member, oldest first.
+
+    `returns` is a 2-D array, a data frame of pandas or polars, or a mapping of columns. An array's members
+    are named "0", "1" and so on. `ar` counts lags in each mean. Incomplete rows at either end are cut off.
+    """
+    if model not in PORTFOLIO_MODELS:
+        raise ValueError(f'"{model}" is no multivariate model. Choose from: {", ".join(PORTFOLIO_MODELS)}')
+    members, columns = _columns(returns)
+    built = cast(Tvc, build(model, members=members, ar=ar))
+    history = as_history(np.zeros(len(columns[0])), None, dict(zip(members, columns, strict=True)))
+    window = history[complete_span(history.regressors)]
+    # Each day has a value for every member, but the curvature needs more days than parameters.
+    count = len(built.param_names)
+    least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * count // len(members), 2 * count)
+    for member, values in window.regressors.items():
+        try:
+            check_series(values, least, are_returns=True)
+        except DataError as error:
+            raise DataError(f"{member}: {error}") from None
+    if objection := built.objection(window):
+        raise DataError(f"the table {objection}")
+    estimate = MultivariateEstimate(model, built, window, built.fit(window))
+    if not estimate.converged:
+        warnings.warn(estimate.summary(), RuntimeWarning, stacklevel=2)
+    return estimate
+
+
+def _columns(returns: Any) -> tuple[tuple[str, ...], list[Any]]:
+    if isinstance(returns, Mapping) or hasattr(returns, "columns"):
+        names = list(returns if isinstance(returns, Mapping) else returns.columns)
+        columns = [returns[name] for name in names]
+    else:
+        table = np.asarray(returns)
+        if table.ndim != 2:
+            raise DataError(f"returns must have one column a member, but has the shape {table.shape}")
+        names, columns = range(table.shape[1]), list(table.T)
+    if not columns:
+        raise DataError("returns has no columns")
+    for name, column in zip(names, columns, strict=True):
+        if np.asarray(column).dtype.kind in "mM":  # NumPy would turn these into numbers
+            raise DataError(f"{name} holds dates or times, not returns: leave that column out")
+    return tuple(map(str, names)), columns
+
+
+class MultivariateEstimate:
+    """What `fit_multivariate` found. Unless it `converged`, it has no numbers to give."""
+
+    def __init__(self, name: str, model: Tvc, window: History, result: Fit) -> None:
+        self.name, self.members, self.observations = name, model.regressors, len(window.returns)
+        self.converged = bool(result.converged and np.isfinite(result.loglik))
+        self._model, self._window, self._result = model, window, result
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def params(self) -> dict[str, float]:
+        return dict(zip(self._model.param_names, self._params.tolist(), strict=True))
+
+    @property
+    def robust_stderr(self) -> dict[str, float]:
+        """Sandwich standard errors that allow for the two stages. NaN for a parameter on a bound."""
+        return dict(zip(self._model.param_names, self._stderr.tolist(), strict=True))
+
+    @property
+    def loglik(self) -> float:
+        """Of the members jointly, at the two-stage estimates."""
+        return float(self._joined.loglik)
+
+    @property
+    def correlations(self) -> Floats:
+        """(day, member, member), each given the days before. The first `ar` days have none."""
+        return self._joined.correlations[:-1].copy()
+
+    @property
+    def next_mean(self) -> Floats:
+        return self._joined.mean.copy()
+
+    @property
+    def next_covariance(self) -> Floats:
+        return self._joined.covariance
+
+    def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Floats:
+        """Returns on the days after the series, as (path, day, member)."""
+        if days < 1 or paths < 1:
+            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
+        return self._model.simulate(self._window, self._params, days, paths, np.random.default_rng(seed))
+
+    def summary(self) -> str:
+        if not self.converged:
+            return f"{self.name} did not converge: no maximum was found. Check the series, or fit fewer."
+        width = max(map(len, ["parameter", *self.params]))
+        lines = [
+            f"{self.name}, fitted to {self.observations:,} days",
+            "",
+            f"{'parameter':{width}}  {'estimate':>12}  {'robust':>10}",
+        ]
+        for (name, value), error in zip(self.params.items(), self._stderr, strict=True):
+            lines.append(f"{name:{width}}  {value:12.6g}  {f'{error:.4g}' if error > 0 else '-':>10}")
+        return "\n".join([*lines, "", f"log-likelihood {self.loglik:.4f}"])
+
+    @property
+    def _params(self) -> Floats:
+        if not self.converged:
+            raise RuntimeError(self.summary())
+        return self._result.params
+
+    @cached_property
+    def _joined(self) -> Joined:
+        return self._model.joined(self._window, self._params)
+
+    @cached_property
+    def _stderr(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._model.stderr(self._window, self._params)
