@@ -19,9 +19,11 @@ from .optimizer import maximize
 from .spec import REALIZED, Spec
 
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
-# The likelihood grows without limit as a σ shrinks onto one return, or onto many equal ones. The search
-# may not take a σ this far below the sample's root mean square, so a climb towards it never converges.
+# The likelihood grows without limit as a σ shrinks onto one return, or onto many equal ones, and has false
+# peaks where a few returns happen to lie close together. Both limits are shares of the root mean square.
 _LOG_COLLAPSED = math.log(1e-3)
+_LOG_NARROW = math.log(0.2)  # a regime below this has collapsed too, unless it holds `_FEWEST_DAYS`
+_FEWEST_DAYS = 20
 _LOGIT_BOUND = 12.0
 # Each regime's σ, over the sample's root mean square, and then its probability of lasting.
 _STARTS = ((0.7, 1.5, 0.98, 0.95), (0.8, 2.5, 0.95, 0.6), (0.5, 1.2, 0.9, 0.9))
@@ -56,7 +58,7 @@ class _Sample:
         return np.einsum("j,sjt->st", x, self.d_logits)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Point:
     x: Floats
     loglik: float
@@ -258,8 +260,10 @@ class MarkovSwitching:
         for regime in (0, 1):
             slopes[regime, self._sigmas.start + regime] = np.square(errors[regime]) - 1
         scores = hamilton.scores(chain, logits, slopes, sample.d_logits)
-        loglik = chain.loglik if x[self._sigmas].min() > _LOG_COLLAPSED else math.nan
-        return _Point(x, loglik, scores.sum(axis=1), scores)
+        floors = np.where(chain.filtered.sum(axis=1) < _FEWEST_DAYS, _LOG_NARROW, _LOG_COLLAPSED)
+        collapsed = (x[self._sigmas] < floors).any()
+        # Without a gradient, a climb that has come this far ends at once, unconverged.
+        return _Point(x, chain.loglik, np.full(len(x), np.nan) if collapsed else scores.sum(axis=1), scores)
 
     def _result(self, sample: _Sample, params: Floats, converged: bool) -> Fit:
         x = self._to_search(sample, params)
