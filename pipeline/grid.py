@@ -4,6 +4,7 @@ import numpy as np
 
 from ..models.kernel import exact_kernel
 from .days import Days, Floats, Integers, Prices
+from .units import MINUTE
 
 
 @exact_kernel
@@ -34,3 +35,24 @@ def interpolate(prices: Prices, day: int, points: Integers, linear: bool, out: F
         out[index] = price[at]
         if linear and at < last and point > time[at]:
             out[index] += (price[at + 1] - price[at]) * ((point - time[at]) / (time[at + 1] - time[at]))
+
+
+@exact_kernel
+def coarsen(days: Days, levels: Prices, step: int, offset: int) -> tuple[Integers, Floats]:
+    """Bounds and returns from one-minute `levels`: at the open, each `step` from `offset`, and the close."""
+    bounds = np.zeros(len(days.open) + 1, np.int64)
+    changes, count = np.empty(((days.close - days.open) // step + 2).sum()), 0
+    for day in range(len(days.open)):
+        first, last = levels.bounds[day], levels.bounds[day + 1] - 1
+        previous, skipped = levels.price[first], (days.close[day] - days.open[day] - 1) // MINUTE + 1
+        skipped -= last - first  # the minutes inside a lunch break
+        for since in range(offset if offset else step, days.close[day] - days.open[day], step):
+            point = days.open[day] + since
+            if not days.break_start[day] < point < days.break_end[day]:
+                level = levels.price[first + since // MINUTE - skipped * (point > days.break_start[day])]
+                changes[count], previous = level - previous, level
+                count += 1
+        changes[count] = levels.price[last] - previous
+        count += 1
+        bounds[day + 1] = count
+    return bounds, changes[:count]

@@ -5,9 +5,11 @@ from collections.abc import Collection
 
 import polars as pl
 
+from ..measures.library.registry import MEASURES
 from ..settings.model import Inputs
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import DAILY, FORECASTS, REALIZED_VARIANCE, Table
+from ..warehouse.tables.library import REALIZED_MEASURES
 
 PAIR = ["symbol", "model"]
 
@@ -64,20 +66,32 @@ def _days(
         .filter(pl.col("minutes") == inputs.minutes)
         .select("symbol", "date", "rv", realized=_REALIZED_COLUMN[inputs.overnight])
     )
-    return (
-        scan_symbols(snapshot, DAILY, symbols, since, until)
-        .filter(pl.col("status") != "open")
-        .join(variances, on=["symbol", "date"], how="left")
-        .select(
-            "symbol",
-            "date",
-            "next_date",
-            *dict.fromkeys(("ret", *inputs.regressors)),
-            realized=pl.when(pl.col("status") == "ok", pl.col("realized") > _ROUNDING).then("realized"),
-            has_grid=pl.col("rv").is_not_null(),
-        )
-        .collect()
-    )
+    days = scan_symbols(snapshot, DAILY, symbols, since, until).filter(pl.col("status") != "open")
+    days, ok = days.join(variances, on=["symbol", "date"], how="left"), pl.col("status") == "ok"
+    if used := [name for name in MEASURES if name in (inputs.measure, *inputs.regressors)]:
+        measures = scan_symbols(snapshot, REALIZED_MEASURES, symbols, since, until)
+        measures = measures.filter(pl.col("minutes") == inputs.minutes).select("symbol", "date", *used)
+        days = days.join(measures, on=["symbol", "date"], how="left")
+        days = days.with_columns(pl.when(ok).then(name).alias(name) for name in used)
+        if inputs.measure in used:
+            days = days.with_columns(realized=_with_night(inputs))
+    return days.select(
+        "symbol",
+        "date",
+        "next_date",
+        *dict.fromkeys(("ret", *inputs.regressors)),
+        realized=pl.when(ok, pl.col("realized") > _ROUNDING).then("realized"),
+        has_grid=pl.col("rv").is_not_null(),
+    ).collect()
+
+
+def _with_night(inputs: Inputs) -> pl.Expr:
+    measure = pl.col(inputs.measure)
+    if MEASURES[inputs.measure].span == "day":
+        return measure
+    if inputs.overnight == "scaled":
+        return measure * pl.col("overnight_scale")
+    return measure + pl.col("ret_overnight") ** 2
 
 
 def rows_at(snapshot: Snapshot, table: Table, keys: pl.DataFrame) -> pl.DataFrame:

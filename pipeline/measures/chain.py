@@ -20,7 +20,7 @@ _SUMS = ("scale_days", "sum_intraday", "sum_overnight")
 def link_days(
     days: pl.DataFrame, calendar: Sessions, actions: pl.DataFrame, settings: Settings, table: str, now: int
 ) -> pl.DataFrame:
-    """Complete rows of `daily`, plus `next_close`, and `recheck_at` on those that are open.
+    """Complete rows of `daily`, plus `next_close`, `clean_night`, and `recheck_at` on those that are open.
 
     `days` holds each symbol's days up to its newest. Its first may be an `anchor`: a stored day that stays
     as it is, and whose running sums carry on. So the result is the same to the bit wherever it starts.
@@ -38,8 +38,10 @@ def link_days(
         .otherwise(pl.lit("thin")),
         recheck_at=pl.when(is_open).then((over_at // 1000).cast(TIME)),
     )
+    ok = pl.col("status") == "ok"
+    days = days.with_columns(clean_night=ok & ok.shift(1) & pl.col("ret_overnight").is_not_null())
     days = with_scale(days).filter(~pl.col("anchor"))
-    return DAILY.conform(days).hstack(days.select("recheck_at", "next_close"))
+    return DAILY.conform(days).hstack(days.select("recheck_at", "next_close", "clean_night"))
 
 
 def _in_calendar(days: pl.DataFrame, calendar: Sessions, holidays_unknown: bool) -> pl.DataFrame:
@@ -100,7 +102,7 @@ def with_scale(days: pl.DataFrame) -> pl.DataFrame:
     night = pl.coalesce(pl.col("ret_overnight") ** 2, pl.col("ret") ** 2 - pl.col("given_rv"))
     counts = ok & ok.shift(1, fill_value=False) & pl.col("ret").is_not_null() & inside.is_not_null()
     sums = {
-        name: _running_sum(
+        name: running_sum(
             days.select(pl.when("anchor").then(name).when(counts).then(term).otherwise(0.0))
             .to_series()
             .to_numpy(writable=True),
@@ -114,7 +116,7 @@ def with_scale(days: pl.DataFrame) -> pl.DataFrame:
 
 
 @exact_kernel
-def _running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
+def running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
     for row in range(1, len(values)):
         if not restarts[row]:
             values[row] += values[row - 1]

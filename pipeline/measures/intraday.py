@@ -22,6 +22,8 @@ from .accounts import rejections, usage
 from .closes import daily_candidates
 from .contracts import choose
 from .coverage import describe
+from .library.rows import of_days
+from .library.sample import Sample
 from .realized import realized_variance, signature
 from .units import Unit
 from .zones import likely_shifts
@@ -71,7 +73,7 @@ def measure(unit: Unit, advance: Callable[[float], None]) -> Rows:
             candidates = describe(source.series, source.days, prices, source.ticks, codes, unit)
             chosen = choose(wanted(candidates), unit.instrument.roll)
             used, shifts = chosen["series"], likely_shifts(source.days, time, codes)
-            found = _measured(chosen, source.days, prices, unit.measures)
+            found = _measured(chosen, source.days, prices, unit.measures, unit.zone)
         for table, frame in found:
             rows[table.name].append(frame.with_columns(source=pl.lit(kind)) if table is DAILY else frame)
         rows[DAILY_FILES.name].append(usage(source.pieces, source.piece_of, codes, used, shifts))
@@ -118,7 +120,7 @@ def _given(chosen: pl.DataFrame, settings: Measures) -> Iterator[tuple[Table, pl
 
 
 def _measured(
-    chosen: pl.DataFrame, days: Days, prices: Prices, settings: Measures
+    chosen: pl.DataFrame, days: Days, prices: Prices, settings: Measures, zone: str
 ) -> Iterator[tuple[Table, pl.DataFrame]]:
     linear = settings.interpolation == "linear"
     index, whole = chosen["series"].to_numpy().astype(np.int64), chosen["whole"].to_numpy()
@@ -137,3 +139,5 @@ def _measured(
         time = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.time // 1000, pa.timestamp("us")))
         price = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.price))
         yield GRID_PRICES, keys.with_columns(time=pl.Series(time), price=pl.Series(price))
+    if chosen.height:
+        yield from of_days(chosen, Sample(days, prices, index, linear), settings, zone)

@@ -8,8 +8,11 @@ from ..calendar import sessions
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import CORPORATE_ACTIONS, DAILY, REALIZED_VARIANCE, Table
+from ..warehouse.tables.library import REALIZED_MEASURES
 from ..warehouse.transaction import Transaction
 from .chain import link_days, link_variances
+from .library.registry import MEASURES
+from .library.rows import SERIES, link_measures, needs_past
 
 _KEY = ["symbol", "date"]
 _USUAL_GAP = dt.timedelta(14)
@@ -23,7 +26,7 @@ def relink(
     measured: dict[str, list[pl.DataFrame]],
     now: int,
 ) -> pl.DataFrame:
-    """Rewrite `daily` and `realized_variance` from each symbol's first touched day (`cells`) on.
+    """Rewrite `daily` and the realized measures from each symbol's first touched day (`cells`) on.
 
     Returns what `instruments` must know of each symbol, and that day as `since`.
     """
@@ -43,13 +46,20 @@ def relink(
     calendar = sessions(settings.instruments[name], int(dates.min()), int(dates.max()))
     days = link_days(days, calendar, transaction.staged.read(CORPORATE_ACTIONS), settings, name, now)
     variances = link_variances(merged(old_variances, REALIZED_VARIANCE), days)
-    for table, rows in ((DAILY, days), (REALIZED_VARIANCE, variances)):
+    old_measures, library = _read(transaction.staged, REALIZED_MEASURES, scope), settings.measures.library
+    measures = merged(old_measures, REALIZED_MEASURES)
+    starts = stored.join(scope.rename({"since": "replaced"}), on="symbol", how="left")
+    starts = starts.select("symbol", "first_date", start=pl.min_horizontal("since", "replaced"))
+    anchors = _rows_before(transaction.staged, measures, starts if needs_past(library) else starts.clear())
+    measures = link_measures(measures, anchors, days, library)
+    for table, rows in ((DAILY, days), (REALIZED_VARIANCE, variances), (REALIZED_MEASURES, measures)):
         transaction.delete(table, scope)
         transaction.insert(table, rows)
     changes = pl.concat(
         [
             _differing(replaced, days, [*_KEY, "ret", "status", "next_date"]),
             _differing(old_variances, variances, variances.columns),
+            _differing(old_measures, measures, [*_KEY, "minutes", *MEASURES]),
             batch.filter("afresh").select("symbol", date="first_date"),
         ]
     )
@@ -89,6 +99,18 @@ def _stored_days(snapshot: Snapshot, symbols: pl.DataFrame) -> pl.DataFrame:
     before = pl.col("date") < pl.col("since")
     days = days.sort(_KEY).with_columns(back=before.cum_sum(reverse=True).over("symbol"))
     return days.filter(pl.col("back") <= 2).select(*DAILY.columns, anchor=pl.col("back") == 2)
+
+
+def _rows_before(snapshot: Snapshot, measures: pl.DataFrame, starts: pl.DataFrame) -> pl.DataFrame:
+    """Each series' last stored row before its symbol's `start`. Only a long gap makes it read far back."""
+    wanted = measures.select(SERIES).unique().join(starts, on="symbol")
+    wanted, found = wanted.filter(pl.col("first_date") < pl.col("start")), [REALIZED_MEASURES.empty()]
+    for since in (pl.col("start") - _USUAL_GAP, pl.col("first_date")):
+        rows = _read(snapshot, REALIZED_MEASURES, wanted.group_by("symbol").agg(since=since.min()))
+        rows = rows.join(wanted, on=SERIES).filter(pl.col("date") < pl.col("start")).sort("date")
+        found.append(rows.unique(SERIES, keep="last").drop("start", "first_date"))
+        wanted = wanted.join(rows, on=SERIES, how="anti")
+    return pl.concat(found)
 
 
 def _read(snapshot: Snapshot, table: Table, scope: pl.DataFrame) -> pl.DataFrame:

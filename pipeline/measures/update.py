@@ -22,16 +22,18 @@ from ..warehouse.tables import (
     SEGMENTS,
     TABLES,
 )
+from ..warehouse.tables.library import OXFORD_MAN, REALIZED_MEASURES
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, spread
 from .actions import changed_actions
 from .intraday import measure
 from .relink import relink
 from .stale import past_their_close, stale_hours, with_other_settings
-from .units import Unit, by_trading_day, into_units
+from .units import Unit, by_trading_day, into_units, zone_of
 
 _DAYS_PER_BATCH = 300_000  # symbol-days whose rows are held in memory at once
-_BY_DAY = (GRID_PRICES, DAILY_FILES, REJECTED_TICKS)
+_BY_DAY = (GRID_PRICES, DAILY_FILES, REJECTED_TICKS, OXFORD_MAN)
+_LINKED = (DAILY, REALIZED_VARIANCE, REALIZED_MEASURES)
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def update_measures(job: Job, touched: pl.DataFrame, progress: Progress | None) 
         [known, touched.select("symbol").unique().join(known, on="symbol", how="anti")], how="diagonal"
     )
     afresh = with_other_settings(known, settings)
-    for table in (DAILY, REALIZED_VARIANCE, *_BY_DAY):
+    for table in (*_LINKED, *_BY_DAY):
         stored = known.filter(pl.col("symbol").is_in(afresh), pl.col("fingerprint").is_not_null())
         transaction.delete(table, stored.select("symbol", since=dt.date.min))
     spans = _spans(job, known, touched, afresh)
@@ -140,8 +142,9 @@ def _measure(
     for table in _BY_DAY:
         transaction.delete(table, stored)
     clean = settings.clean_of(batch["table"][0])
-    units = (Unit(job.ticks, part, instrument, clean, settings.measures) for part in into_units(pieces))
-    unlinked: dict[str, list[pl.DataFrame]] = {DAILY.name: [], REALIZED_VARIANCE.name: []}
+    zone = zone_of(instrument, calendar)
+    units = (Unit(job.ticks, part, instrument, clean, settings.measures, zone) for part in into_units(pieces))
+    unlinked: dict[str, list[pl.DataFrame]] = {table.name: [] for table in _LINKED}
     for rows in spread(measure, units, meter):
         for name, frames in rows.items():
             for frame in frames:

@@ -9,12 +9,13 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from ...models.registry import check_name
 from ...models.spec import REALIZED
+from ..measures.library.registry import MEASURES
 from .section import Section
 
 Lags = Annotated[int, Field(ge=0, le=22, strict=True)]
 Days = Annotated[int, Field(ge=20, strict=True)]
 
-#: What a model may take as a regressor, besides its own realized variance.
+#: What a model may take as a regressor, besides its own realized variance and the library's measures.
 DAILY_REGRESSORS = ("ret", "ret_overnight", "ret_intraday")
 
 
@@ -25,6 +26,7 @@ class Inputs:
     minutes: int
     overnight: str
     regressors: tuple[str, ...]
+    measure: str = REALIZED  # what stands for realized variance
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class ModelTable(Section):
     options: dict[str, Any] = Field(default={})
     minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] | None = None
     overnight: Literal["scaled", "included"] | None = None
+    realized: str = REALIZED
     window: Days | None = None
     min_history: Days | None = None
     refit_every: Annotated[int, Field(ge=1, strict=True)] | None = None
@@ -75,10 +78,27 @@ class ModelTable(Section):
     @field_validator("x", "mean_x")
     @classmethod
     def _are_stored(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        known = (REALIZED, *DAILY_REGRESSORS)
+        known = (REALIZED, *DAILY_REGRESSORS, *MEASURES)
         if unknown := [name for name in names if name not in known]:
             raise ValueError(f'"{unknown[0]}" is no regressor. Choose from: {", ".join(known)}')
         return names
+
+    @field_validator("realized")
+    @classmethod
+    def _is_a_variance(cls, name: str) -> str:
+        known = (REALIZED, *(name for name, measure in MEASURES.items() if measure.span))
+        if name not in known:
+            raise ValueError(
+                f'"{name}" is no measure of the day\'s variance. Choose from: {", ".join(known)}'
+            )
+        return name
+
+    def check_library(self, model: str, library: tuple[str, ...]) -> None:
+        for name in (self.realized, *(self.x or ()), *(self.mean_x or ())):
+            if name in MEASURES and name not in library:
+                raise ValueError(
+                    f'model "{model}" uses "{name}", which is not in [measures] library. Add it there'
+                )
 
     def code_hash(self) -> str:
         place = (self.base or "").rpartition(":")[0]
