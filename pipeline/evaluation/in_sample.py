@@ -21,6 +21,8 @@ def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: s
     model = cast(FullModel, model_of(setup))
     if not hasattr(model, "filtered"):
         return "has no method `filtered`, which gives the fitted days"
+    if hasattr(model, "regimes"):
+        return "has another distribution on each day, which a fit to the whole sample does not keep"
     days = whole_history(snapshot, setup.inputs, symbol)
     regressors = {column: days[column].to_numpy() for column in setup.inputs.regressors}
     history = History(days["ret"].to_numpy(), days["realized"].to_numpy(), regressors)

@@ -80,9 +80,10 @@ def refresh(
 
 
 def _check_models(settings: Settings) -> None:
-    for name in settings.forecast.models:
+    owners = ("", *settings.portfolios)
+    for name, owner in ((name, owner) for owner in owners for name in settings.models_of(owner)):
         try:
-            model_of(settings.setup(name))
+            model_of(settings.setup(name, owner))
         except (TypeError, ValueError) as error:
             raise SettingsError(f'volhouse.toml: model "{name}": {str(error).rstrip(".")}.') from None
 

@@ -14,7 +14,11 @@ SCHEDULE = Schedule(window=340, min_history=320, refit_every=1, levels=(0.05, 0.
 SHORT = Schedule(window=60, min_history=40, refit_every=1, levels=(0.05, 0.01))
 COLUMNS = ("as_of", "variance", "mean", "sigma", "var", "es", "refitted", "observations", "loglik", "params")
 # Every preset, every family with one distribution, and every distribution with one family.
-NAMES = [name for name in names() if "-" not in name or name.endswith("-skst") or name.startswith("garch-")]
+NAMES = [
+    name
+    for name in names()
+    if "-" not in name or name.endswith("-skst") or name.startswith(("garch-", "markov"))
+]
 every_model = pytest.mark.parametrize("name", NAMES)
 
 
