@@ -255,3 +255,18 @@ def test_spy_agrees_with_measures_from_trades(desk, market_data):
     for ours, published in (("rv5", "RV5"), ("bv", "BPV5"), ("medrv", "medRV5")):
         assert np.corrcoef(both[ours].log(), both[published].log())[0, 1] > 0.999
         assert (both[ours] / both[published]).median() == approx(1, abs=0.02)
+
+
+def test_a_model_forecasts_from_its_own_measure(desk):
+    desk.configure(
+        forecast='models = ["har-normal", "sub", "kernel", "with-x"]\nmin_history = 60\nrefit_every = 50',
+        more='[model.sub]\nbase = "har-normal"\nrealized = "rv_ss"\n'
+        '[model.kernel]\nbase = "har-normal"\nrealized = "rk"\n'
+        '[model.with-x]\nbase = "garch-normal"\nx = ["bv"]',
+    )
+    desk.load(*(row for rows in simulated_days(130).values() for row in rows))
+    desk.project.refresh()
+    last = dict(desk.rows("SELECT model, arg_max(variance, date) FROM forecasts GROUP BY model"))
+    assert len(set(last.values())) == 4
+    assert last["kernel"] == approx(last["har-normal"], rel=0.5)
+    assert any("bv" in name for name in desk.column("SELECT name FROM model_params WHERE model = 'with-x'"))
