@@ -24,3 +24,8 @@ def desk(tmp_path):
     from support import Desk
 
     return Desk(tmp_path / "desk")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, which would give a test another name in each worker."""
+    return argname if isinstance(val, bytes) else None

@@ -69,6 +69,14 @@ def check_calendar(table: str, instrument: Instrument) -> None:
         )
 
 
+def zone_of(instrument: Instrument, calendar: Sessions) -> str:
+    name = instrument.calendar or "24/5"
+    if name in _ROUND_THE_CLOCK:
+        return instrument.timezone or _ROUND_THE_CLOCK[name][1]
+    middle = calendar.date[[len(calendar.date) // 2]]
+    return instrument.timezone or exchange_days(name, middle, middle[:0])[1]
+
+
 def sessions(instrument: Instrument, first_day: int, last_day: int) -> Sessions:
     """The instrument's trading days from some time before `first_day` to some time after `last_day`."""
     margin = _MARGIN + 2 * len(instrument.holidays)

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ..calendar import _ROUND_THE_CLOCK, Sessions
-from ..calendar.exchanges import exchange_days
+from ..calendar import Sessions
 from ..days import Integers
 from ..settings.clean import Clean
 from ..settings.instrument import Instrument
@@ -29,14 +28,6 @@ class Unit:
     clean: Clean
     measures: Measures
     zone: str  # of the instrument's clock
-
-
-def zone_of(instrument: Instrument, calendar: Sessions) -> str:
-    name = instrument.calendar or "24/5"
-    if name in _ROUND_THE_CLOCK:
-        return instrument.timezone or _ROUND_THE_CLOCK[name][1]
-    middle = calendar.date[[len(calendar.date) // 2]]
-    return instrument.timezone or exchange_days(name, middle, middle[:0])[1]
 
 
 def by_trading_day(spans: pl.DataFrame, calendar: Sessions) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..calendar import sessions
+from ..calendar import sessions, zone_of
 from ..settings.schema import Settings
 from ..units import DAY
 from ..warehouse.tables import (
@@ -29,7 +29,7 @@ from .actions import changed_actions
 from .intraday import measure
 from .relink import relink
 from .stale import past_their_close, stale_hours, with_other_settings
-from .units import Unit, by_trading_day, into_units, zone_of
+from .units import Unit, by_trading_day, into_units
 
 _DAYS_PER_BATCH = 300_000  # symbol-days whose rows are held in memory at once
 _BY_DAY = (GRID_PRICES, DAILY_FILES, REJECTED_TICKS, OXFORD_MAN)

@@ -76,6 +76,8 @@ class Settings(Section):
                 check_name(setup.base)
             if setup.base == "arfima":
                 raise ValueError('"arfima" fits a column\'s level, and gives no VaR. Try "arfimax-skst"')
+            if name in self.models:
+                self.models[name].check_library(name, self.measures.library)
             if setup.min_history > setup.window:
                 raise ValueError(f'model "{name}" has a min_history above its window. Lower min_history')
             if name in self.models and self.models[name].minutes not in (None, *self.measures.minutes):

@@ -16,7 +16,7 @@ def page(pytestconfig):
 @pytest.mark.parametrize("section", [Instrument, Period, Clean, Measures, Forecast, Storage])
 def test_page_gives_each_key_with_its_default(page, section):
     for name, field in section.model_fields.items():
-        in_words = field.default is None or isinstance(field.default, Clean)
+        in_words = field.default is None or isinstance(field.default, Clean) or name == "library"
         default = "" if in_words else f" | `{json.dumps(field.default)}` |"
         assert f"`{field.alias or name}`{default}" in page
 
