@@ -39,7 +39,7 @@ def requirements(
     residuals = model.filtered(window, params).z
     residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
     blocks = running_returns(
-        model, window, params, lambda count: rng.choice(residuals, count), (paths, days), rng
+        model, window, params, lambda count: residuals[rng.choice(len(residuals), count)], (paths, days), rng
     )
     extremes = np.concatenate([np.stack((block.min(axis=1), block.max(axis=1))) for block in blocks], axis=1)
     replicates = rng.integers(paths, size=(_REPLICATES, _REPLICATE_PATHS))

@@ -16,9 +16,8 @@ class DataError(ValueError):
 def as_history(returns: ArrayLike, realized: ArrayLike | None, regressors: Any) -> History:
     """From NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
     values = _column("returns", returns)
-    names = (
-        () if regressors is None else regressors if isinstance(regressors, Mapping) else regressors.columns
-    )
+    regressors = {} if regressors is None else regressors
+    names = regressors if isinstance(regressors, Mapping) else regressors.columns
     return History(
         values,
         np.full(len(values), np.nan) if realized is None else _column("realized", realized),

@@ -93,7 +93,9 @@ def build(name: str, **options: Any) -> Model:
     if unknown := set(options) - {field.name for field in fields(Spec)}:
         raise ValueError(f'"{min(unknown)}" is no option of a model')
     options["fixed"] = tuple(dict(options.get("fixed", ())).items())
-    spec = Spec(**options | {key: tuple(options.get(key, ())) for key in ("x", "mean_x")})
+    for key in ("x", "mean_x"):
+        options[key] = (options[key],) if isinstance(options.get(key), str) else tuple(options.get(key, ()))
+    spec = Spec(**options)
     if name in PORTFOLIO_MODELS:
         return _load(PORTFOLIO_MODELS[name])(spec, members)
     if name in _PRESETS:

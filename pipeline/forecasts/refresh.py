@@ -80,8 +80,8 @@ def refresh(
 
 
 def _check_models(settings: Settings) -> None:
-    owners = ("", *settings.portfolios)
-    for name, owner in ((name, owner) for owner in owners for name in settings.models_of(owner)):
+    pairs = [(name, owner) for owner in ("", *settings.portfolios) for name in settings.models_of(owner)]
+    for name, owner in pairs:
         try:
             model_of(settings.setup(name, owner))
         except (TypeError, ValueError) as error:

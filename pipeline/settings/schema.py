@@ -93,7 +93,9 @@ class Settings(Section):
         table, usual = self.models.get(name, ModelTable()), self.forecast
         base = table.base or name
         shared = ("minutes", "overnight", "window", "min_history", "refit_every")
-        minutes, overnight, *schedule = (getattr(table, key) or getattr(usual, key) for key in shared)
+        minutes, overnight, window, least, every = (
+            getattr(table, key) or getattr(usual, key) for key in shared
+        )
         options = table.chosen("base", "options", "realized", *shared) | table.options
         if ":" not in base and base != "riskmetrics":
             options = {"ar": usual.ar} | options
@@ -106,7 +108,9 @@ class Settings(Section):
             base,
             text,
             Inputs(minutes, overnight, regressors, table.realized),
-            *schedule,
+            window,
+            least,
+            every,
             table.code_hash(),
         )
 
