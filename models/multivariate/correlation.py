@@ -18,7 +18,7 @@ from .densities import Joint, matrix_root
 _SLOPE = (-1e3, 1e3)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Evaluation:
     """`scores` is (coordinate, day). `correlations` has each day's Γₜ and the next."""
 
@@ -108,7 +108,7 @@ class Correlation(Part):
         of_theta1 = theta2 / 2 * np.einsum("tij,tij->t", slope[1:], decayed(by_theta2[:-2]))
         of_theta1 = np.concatenate(([0.0], of_theta1))
         of_theta2 = np.einsum("tij,tij->t", slope, by_theta2[:-1]) / 2
-        weight = 1 - theta2 * decayed(1.0 * (np.arange(len(e)) >= k))  # of Γ in Γₜ
+        weight = 1 - theta2 * decayed((np.arange(len(e)) >= k).astype(np.float64))  # of Γ in Γₜ
         i, j = self._below
         along = np.einsum("tij,ij->ti", slope, long_run)
         of_factor = ((slope @ factor)[:, i, j] - along[:, i] * factor[i, j]) * factor[i, i]

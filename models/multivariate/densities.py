@@ -77,7 +77,7 @@ class JointSkewedStudent(Joint):
         m, root = _moments(xi, nu)
         sides = np.where(rng.random((size, self._k)) < 1 / (1 + xi**2), -1 / xi, xi)
         u = sides * np.abs(_student_sample(size, self._k, nu, rng))
-        return np.linalg.solve(root, (u - m).T).T
+        return np.linalg.solve(root, (u - m).T).T.astype(np.float64)
 
     def sum_shape(self, loadings: Floats, shape: Floats) -> Floats:
         return np.concatenate((loadings, shape))
@@ -95,7 +95,7 @@ class JointSkewedStudent(Joint):
         """Given the common scale, the components of u are independent skewed normals."""
         xi, nu = np.exp(shape[:-1]), float(shape[-1])
         m, root = _moments(xi, nu)
-        weights = np.linalg.solve(root.T, loadings)
+        weights = np.linalg.solve(root.T, loadings).astype(np.float64)
         means = math.sqrt(2 / math.pi) * (xi - 1 / xi)
         deviations = np.sqrt(xi**2 + xi**-2 - 1 - means**2)
         return Terms(weights * deviations, shape[:-1, None], nu, float(weights @ means), -float(weights @ m))

@@ -75,7 +75,9 @@ class Tvc:
 
     @np.errstate(all="ignore")  # trial parameters overflow, and the search rejects them
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
-        failed = Fit(np.full(len(self.param_names), np.nan), np.nan, False, *[np.nan] * 3, np.empty(0))
+        failed = Fit(
+            np.full(len(self.param_names), np.nan), np.nan, False, np.nan, np.nan, np.nan, np.empty(0)
+        )
         if self.objection(window):
             return failed
         starts = [None] * len(self.regressors) if start is None else self._by_member(start)
