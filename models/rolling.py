@@ -143,7 +143,7 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
         return f"has constant {'returns' if high else 'prices'} over its last {days} usable days"
     if days < 2 * params:
         return f"has a window of {days} days, too few for {params} parameters"
-    return None
+    return getattr(model, "objection", lambda _: None)(window)
 
 
 def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:

@@ -1,6 +1,7 @@
 from functools import cache
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 
@@ -15,9 +16,11 @@ SKEWED = [
 
 
 @cache
-def simulated():
+def simulated(skew=None):
     rng, long_run = np.random.default_rng(1), np.array([[1, 0.5], [0.5, 1]])
     z = rng.standard_normal((4000, 2)) * np.sqrt(6 / rng.chisquare(8, (4000, 1)))
+    if skew:
+        z = densities.JointSkewedStudent(("a", "b")).sample(4000, np.array([*skew, 8.0]), rng)
     gamma, variance, e, y = long_run, np.ones(2), z.copy(), z.copy()
     for t in range(len(z)):
         e[t] = np.linalg.cholesky(gamma) @ z[t]
@@ -90,3 +93,24 @@ def test_collinear_members_and_too_many_are_refused():
         fit_multivariate(np.column_stack((y, -2 * y[:, 0])))
     with pytest.raises(ValueError, match="1 to 20 members"):
         fit_multivariate(np.ones((50, 21)))
+
+
+def test_skewness_is_recovered_from_a_data_frame_and_paths_start_at_the_forecast():
+    estimate = fit_multivariate(pl.DataFrame(simulated((0.3, -0.2)), ["a", "b"]))
+    for name, value in {"log_xi[a]": 0.3, "log_xi[b]": -0.2, "nu": 8}.items():
+        assert abs(estimate.params[name] - value) < 3 * estimate.robust_stderr[name] < abs(value)
+    paths = estimate.simulate(3, 40_000)
+    assert paths.shape == (40_000, 3, 2)
+    assert np.cov(paths[:, 0].T) == pytest.approx(estimate.next_covariance, rel=0.05)
+    for member, name in enumerate("ab"):
+        omega, alpha, beta = (estimate.params[f"{own}[{name}]"] for own in ("omega", "alpha", "beta"))
+        second = omega + (alpha + beta) * estimate.next_covariance[member, member]
+        assert paths[:, 1, member].var() == pytest.approx(second, rel=0.05)
+
+
+def test_a_roll_says_which_members_are_collinear():
+    y = simulated()[:300, 0]
+    rolled = roll(
+        build("tvc-normal", members=["a", "b"]), history(np.c_[y, 2 * y]), Schedule(300, 299, 1, (0.01,))
+    )
+    assert "collinear members, a, b" in rolled.reason
