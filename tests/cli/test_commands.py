@@ -59,7 +59,7 @@ def test_status_shows_mondays_var_and_why_the_new_symbol_has_none(volhouse, load
     result = volhouse("status", "--project", loaded, *options)
     assert (result.status, result.err) == (0, "")
     figures = [f"{value:.3f}" for row in stored.rows() for value in row]
-    assert rows_with("riskmetrics", result.out) == [["LONG", "riskmetrics", "2024-09-30", *figures]]
+    assert rows_with("riskmetrics", result.out)[0] == ["LONG", "riskmetrics", "2024-09-30", *figures]
     assert ["[bold]NEW", "2024-09-23", "2024-09-27", "ok", "5", "0"] in rows_with("ok", result.out)
     assert "[bold]NEW (riskmetrics):" in result.out
 

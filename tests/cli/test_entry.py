@@ -32,7 +32,7 @@ def test_blas_gets_one_thread_unless_the_user_chose(monkeypatch):
 
 
 def test_an_unexpected_error_has_no_traceback(volhouse, monkeypatch):
-    monkeypatch.setattr("volhouse.cli.results.open_project", lambda *_: 1 / 0)
+    monkeypatch.setattr("volhouse.cli.status.open_project", lambda *_: 1 / 0)
     result = volhouse("status")
     assert result.status == 1
     assert "ZeroDivisionError" in result.err and "Traceback" not in result.err
