@@ -42,14 +42,14 @@ def complete_span(columns: Mapping[str, Floats], places: ArrayLike | None = None
 
     `places` are the rows' line numbers in a file.
     """
-    known = np.array([np.isfinite(values) for values in columns.values()])
+    known = np.array([~np.isnan(values) for values in columns.values()])
     rows = np.flatnonzero(known.all(axis=0))
     if not len(rows):
         empty = [name for name, own in zip(columns, known, strict=True) if not own.any()]
         raise DataError(f"{(empty or list(columns))[0]} has no values")
     span = slice(int(rows[0]), int(rows[-1]) + 1)
-    for name, own in zip(columns, known, strict=True):
-        if len(holes := span.start + np.flatnonzero(~own[span])):
+    for name, values in columns.items():
+        if len(holes := span.start + np.flatnonzero(~np.isfinite(values[span]))):
             where = f"index {holes[0]}" if places is None else f"line {np.asarray(places)[holes[0]]}"
             raise DataError(
                 f"{name} has {len(holes):,} empty or infinite value(s) inside the series, the first at "

@@ -7,7 +7,7 @@ from ..days import Days, Integers
 from ..feeds import batch
 from ..settings.clean import Clean
 from ..units import MINUTE
-from .reasons import CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, USED, Codes, reject
+from .reasons import CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, QUOTE_BAR, USED, Codes, reject
 
 _AUCTION_DELAY = 10 * MINUTE  # the longest after the close that its auction may print
 
@@ -35,6 +35,15 @@ def verdicts(rows: pl.DataFrame, settings: Clean) -> Codes:
         wanted = rows["exchange"].is_in([str(name) for name in settings.exchanges]).fill_null(True)
         reject(codes, ~wanted.to_numpy(), OTHER_EXCHANGE)
     return codes
+
+
+def prefer_trade_bars(rows: pl.DataFrame, days: Days, codes: Codes) -> None:
+    """Bars of quotes count only on a day without bars of trades."""
+    midpoints = flagged(rows, batch.MIDPOINTS)
+    if midpoints.any():
+        so_far = np.append(0, np.cumsum(~midpoints & (codes == USED)))
+        traded = np.diff(so_far[days.bounds]) > 0
+        reject(codes, midpoints & np.repeat(traded, np.diff(days.bounds)), QUOTE_BAR)
 
 
 def closing_auctions(rows: pl.DataFrame, days: Days, codes: Codes) -> Integers:

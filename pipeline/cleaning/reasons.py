@@ -21,9 +21,10 @@ REASONS = (
     "other exchange",
     "wide quote",
     "filler bar",
+    "quote bar",
 )
 USED, OUTSIDE, CLOSED, EMPTY, ZERO, NEGATIVE, CROSSED, OUTLIER = range(8)
-CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, WIDE, FILLER = range(8, len(REASONS))
+CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, WIDE, FILLER, QUOTE_BAR = range(8, len(REASONS))
 
 
 def reject(codes: Codes, rows: NDArray[np.bool_], reason: int) -> None:

@@ -7,7 +7,7 @@ from ..days import Days, Floats, Prices
 from ..feeds.batch import ONE_SIDED
 from ..settings.clean import Clean
 from ..settings.feed import Kind
-from .conditions import closing_auctions, flagged, verdicts
+from .conditions import closing_auctions, flagged, prefer_trade_bars, verdicts
 from .fillers import reject_fillers
 from .hours import reject_outside_hours
 from .outliers import reject_outliers
@@ -33,6 +33,8 @@ def clean(kind: Kind, rows: pl.DataFrame, days: Days, settings: Clean) -> tuple[
     reject_outside_hours(days, time, codes)
     codes[auctions[auctions >= 0]] = OUTSIDE  # until the other prices have been judged without them
     np.copyto(codes, objections, where=codes == USED)
+    if kind == "bars":
+        prefer_trade_bars(rows, days, codes)
     if kind == "quotes":
         if "exchange" in rows.columns:
             keep_main_exchange(days, rows["exchange"], codes)

@@ -31,6 +31,7 @@ CORRECTED = 2  # it was cancelled or found wrong, or is the record of that
 ODD_LOT = 4
 CLOSING_AUCTION = 8
 ONE_SIDED = 16  # a quote whose null side is as it was before
+MIDPOINTS = 32  # a bar of quotes, not of trades
 
 
 @dataclass(frozen=True)

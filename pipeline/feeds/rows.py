@@ -10,7 +10,7 @@ from ..settings.preset import Part
 from ..settings.terms import DecimalMark, Role, bar_length
 from . import rejects as reasons
 from .bars import check_length, count_gaps, detect_length, unknown_length
-from .batch import OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
+from .batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
 from .clock import Clock
 from .conventions import Conventions
 from .endings import check_ending
@@ -154,6 +154,7 @@ class RowReader:
                 ask, unreadable = parse_numbers(chunk.cells[self._parts[part]], self._mark)
                 data[name] = (data[name].replace(0.0, None) + ask.replace(0.0, None)) / 2
                 faults.append((reasons.BAD_PRICE, unreadable))
+                data["flags"] = pl.repeat(MIDPOINTS, len(ask), dtype=pl.UInt8, eager=True)
         self._conventions.interpret(data, chunk)
         rejects.add(reasons.WRONG_FIELDS, chunk.misshapen, chunk.quote)
         keep = None

@@ -36,13 +36,12 @@ def test_an_empty_period_says_so(volhouse, loaded):
 
 
 def test_in_sample_is_labelled_judges_every_day_and_stores_nothing(volhouse, loaded):
-    before = {path: path.stat().st_mtime_ns for path in (loaded / "warehouse/current").resolve().rglob("*.parquet")}
+    before = max(loaded.glob("warehouse/snapshots/gen=*"))
     out = volhouse("backtest", "--in-sample", "--project", loaded).out
     assert "LONG, IN SAMPLE" in out and "riskmetrics is left out: it has 4 usable days, needs 100" in out
     days = Project.open(loaded).sql("SELECT count(ret) FROM daily WHERE symbol = 'LONG'").item()
     assert first_long_row(out)[3] == str(days)
-    assert before
-    assert {path: path.stat().st_mtime_ns for path in (loaded / "warehouse/current").resolve().rglob("*.parquet")} == before
+    assert max(loaded.glob("warehouse/snapshots/gen=*")) == before
 
 
 def test_in_sample_riskmetrics_is_its_recursion(loaded):

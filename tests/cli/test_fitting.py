@@ -8,6 +8,8 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
+from volhouse.models import fit
+
 
 @pytest.fixture
 def table():
@@ -94,3 +96,8 @@ def test_arfima_fits_the_nile_s_level(volhouse, market_data):
     )
     assert (found["params"]["d"], found["params"]["ma1"]) == approx((0.35267, 0.07188), abs=1e-4)
     assert found["loglik"] == approx(-3757.2704, abs=1e-3)
+
+
+def test_an_infinite_first_value_is_not_taken_for_an_empty_one(table):
+    with pytest.raises(ValueError, match="the first at index 0"):
+        fit(np.append(np.inf, table["r"]))

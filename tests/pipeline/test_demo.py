@@ -35,7 +35,9 @@ def test_the_pipeline_reads_every_day_and_drops_the_bad_rows(tmp_path):
     demo.create_demo(tmp_path)
     project = Project.open(tmp_path)
     project.ingest()
-    assert project.sql("SELECT status, count(*) FROM daily GROUP BY ALL").rows() == [("ok", 4 * 21)]  # with the portfolio
+    assert project.sql("SELECT status, count(*) FROM daily GROUP BY ALL").rows() == [
+        ("ok", 4 * 21)
+    ]  # with the portfolio
     rows = pl.read_csv(tmp_path / "inbox/*/*.csv")["price"]
     spikes = (
         (rows / rows.rolling_median(5, min_samples=3, center=True) - 1).abs().is_between(0.04, 0.06)

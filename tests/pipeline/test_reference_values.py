@@ -112,3 +112,14 @@ def test_raw_lean_trades_come_within_5_percent_of_another_vendor_s_bars(desk, ma
     desk.configure(path=folder / "*.zip", feed='format = "lean"', measures="")
     desk.project.ingest()
     assert desk.rv() == approx([0.271, 0.537, 0.535, 0.278, 0.241], rel=0.05)
+
+
+def test_lean_s_quote_bars_are_not_mixed_into_its_trade_bars(desk, market_data):
+    folder = market_data / "vendors" / "lean" / "equity" / "usa" / "minute" / "spy"
+    found = []
+    for files in ("*_trade.zip", "*.zip"):
+        desk.configure(path=folder / files, feed='format = "lean"')
+        desk.project.ingest()
+        found.append(desk.rv())
+    assert found[0] == found[1] != []
+    assert desk.rejected()["quote bar"] == 390

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from volhouse.pipeline.deliveries.survey import reading_fingerprint
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds.batch import (
+from volhouse.pipeline.feeds.batch import MIDPOINTS, (
     CLOSING_AUCTION,
     CORRECTED,
     IRREGULAR,
@@ -191,7 +191,8 @@ def check(sample, source, feed):
     assert (batch.kind, batch.bar, dropped) == (sample.kind, MINUTE * (sample.kind == "bars"), {})
     expected = {"symbol": [sample.symbol] * 2, "time": [START, START + MINUTE]} | EXPECTED[sample.kind]
     assert rows.select(*expected).to_dict(as_series=False) == expected
-    assert "flags" not in rows or rows["flags"].to_list() == [0, 0]
+    of_quotes = sample.kind == "bars" and "_quote" in sample.path
+    assert "flags" not in rows or rows["flags"].to_list() == [MIDPOINTS * of_quotes] * 2
 
 
 def test_every_preset_has_samples_and_a_row_in_the_docs(pytestconfig):
