@@ -14,10 +14,11 @@ from pydantic import ValidationError
 
 from volhouse.pipeline.deliveries.survey import reading_fingerprint
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds.batch import MIDPOINTS, (
+from volhouse.pipeline.feeds.batch import (
     CLOSING_AUCTION,
     CORRECTED,
     IRREGULAR,
+    MIDPOINTS,
     ODD_LOT,
     ONE_SIDED,
     Batch,
