@@ -10,7 +10,8 @@ demo: .venv/.installed
 test: .venv/.installed-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: .venv/.installed-lint
+# The type checker needs the optional packages, which come with the tests.
+lint: .venv/.installed-test .venv/.installed-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/basedpyright
