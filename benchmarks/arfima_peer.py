@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from volhouse.models.arfima import _LOWER, _STARTS, _UPPER, Profile
-from volhouse.models.arfima_filters import _autocovariances, _durbin_levinson
+from volhouse.models.arfima.filters import _autocovariances, _durbin_levinson
+from volhouse.models.arfima.likelihood import _LOWER, _STARTS, _UPPER, Profile
+from volhouse.models.fitting.optimizer import Optimum, maximize
 from volhouse.models.interfaces import Floats
-from volhouse.models.optimizer import Optimum, maximize
 
 STEP = 1e-7  # of the forward differences, which make three likelihoods a point
 

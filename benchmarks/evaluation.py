@@ -17,8 +17,8 @@ from scipy import stats
 from volhouse.models.evaluation.comparison import compare
 from volhouse.models.evaluation.tails import tail_statistics
 from volhouse.models.evaluation.tally import TALLY, add_days
-from volhouse.pipeline.evaluation.stored import update
-from volhouse.pipeline.forecasts.followers import Change
+from volhouse.pipeline.refresh.evaluation.stored import update
+from volhouse.pipeline.refresh.followers import Change
 from volhouse.pipeline.settings.schema import Settings
 from volhouse.pipeline.warehouse import tables
 from volhouse.pipeline.warehouse.store import Warehouse

@@ -18,7 +18,7 @@ from projects import Bench
 from scipy.signal import fftconvolve, lfilter
 
 from volhouse.models import History, Schedule, build, roll
-from volhouse.models.arfima import fit_arfima, profile
+from volhouse.models.arfima.likelihood import fit_arfima, profile
 from volhouse.models.interfaces import Floats, Model
 
 WINDOW, REFITS, PEER_RUN = 1000, 1000, 25

@@ -15,7 +15,7 @@ from .terminal import say
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..pipeline.evaluation.review import Review
+    from ..pipeline.queries.backtests import Review
     from ..pipeline.warehouse.views import Query
 
 _DAY = ["%Y-%m-%d"]
@@ -52,8 +52,8 @@ def backtest(
     if published and in_sample:
         raise SettingsError("A fit in sample was never published. Choose --published or --in-sample.")
     project = open_project(context, folder)
-    from ..pipeline.evaluation import review
-    from ..pipeline.evaluation.published import published_backtests
+    from ..pipeline.queries import backtests as review
+    from ..pipeline.queries.published_backtests import published_backtests
     from ..pipeline.warehouse.store import Warehouse
     from ..pipeline.warehouse.views import querying
     from .backtest_tables import LEGEND, show_review
@@ -90,7 +90,7 @@ def backtest(
 
 
 def _stored(query: Query, symbol: str | None) -> Iterator[tuple[str, Review]]:
-    from ..pipeline.evaluation.review import Review
+    from ..pipeline.queries.backtests import Review
 
     backtests, comparison = (
         query(f"FROM {view} WHERE $1::VARCHAR IS NULL OR symbol = $1 ORDER BY symbol", [symbol])

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..pipeline.evaluation.review import Review
+from ..pipeline.queries.backtests import Review
 from .status import percent
 from .tables import show_table
 from .terminal import say

@@ -46,7 +46,7 @@ def capital(
     require_known("model", model, models)
     if symbol is not None:
         require_symbols(project.sql, [symbol])
-    from ..pipeline.horizons.capital import FIGURES, capital_table
+    from ..pipeline.queries.capital import FIGURES, capital_table
     from .tables import show_table
 
     table, reasons = capital_table(project, symbol, model, horizon or PAPERS_HORIZONS, paths, seed)

@@ -58,7 +58,7 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Write one JSON object.")] = False,
 ) -> None:
     """Fit one model to a column of a daily file. The model arfima fits the column's own level."""
-    from ..pipeline.daily_file import Request, fit_file
+    from ..pipeline.queries.daily_file import Request, fit_file
 
     if model == "arfima":
         x, mean_x = None, [*(x or ()), *(mean_x or ())]
@@ -102,7 +102,7 @@ def roll(
 ) -> None:
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
     from ..models.rolling import Schedule
-    from ..pipeline.daily_file import Request, roll_file
+    from ..pipeline.queries.daily_file import Request, roll_file
     from ..pipeline.settings.forecast import Forecast
     from .formats import as_csv
 

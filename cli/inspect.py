@@ -14,7 +14,7 @@ from .options import ProjectOption, named_folder, open_project
 from .terminal import say, warn
 
 if TYPE_CHECKING:
-    from ..pipeline.inspection import Inspection
+    from ..pipeline.queries.inspection import Inspection
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -44,7 +44,7 @@ def inspect(
 
     It needs no project, and changes none. Each flag overrides the setting of its name.
     """
-    from ..pipeline.inspection import inspect_file
+    from ..pipeline.queries.inspection import inspect_file
 
     flags = {
         "format": preset,
@@ -93,7 +93,7 @@ def _columns(text: str) -> dict[str, str | int]:
 def _show(found: Inspection) -> None:
     import polars as pl
 
-    from ..pipeline.inspection import as_toml
+    from ..pipeline.queries.inspection import as_toml
     from .tables import show_table
 
     contents, daily = found.contents, found.layout.get("kind") == "daily"

@@ -31,7 +31,7 @@ def serve(
     Starts a Prefect server, unless PREFECT_API_URL or your Prefect profile names one.
     """
     project = open_project(context, folder)
-    from ..flows.service import serve_project
+    from ..flows.serve.service import serve_project
 
     with ProgressBars() as bars:
         serve_project(project, host, port, Journal(bars))

@@ -104,7 +104,7 @@ def status(
         raise SettingsError(
             f"--level {level:g} is not among the levels in volhouse.toml: {', '.join(map(str, levels))}"
         )
-    from ..pipeline.health import feed_states
+    from ..pipeline.queries.health import feed_states
 
     level, models = level or default_level(project), project.settings.forecast.models
     with project.snapshot() as query:
@@ -148,7 +148,7 @@ def _show_feeds(query: Query, feeds: list[dict[str, Any]], refusals: list[str]) 
 
 
 def _losses(query: Query, texts: list[str], level: float, models: Sequence[str]) -> pl.DataFrame:
-    from ..pipeline.horizons.positions import in_money, parse_positions
+    from ..pipeline.queries.positions import in_money, parse_positions
 
     positions = parse_positions(texts)
     require_symbols(query, (symbol for symbol in positions if symbol is not None))

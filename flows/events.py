@@ -10,7 +10,7 @@ from typing import Any
 from prefect.events import emit_event
 
 from ..pipeline import IngestResult, Project, RefreshResult
-from ..pipeline.health import late_feeds
+from ..pipeline.queries.health import late_feeds
 from ..pipeline.warehouse import disk
 from .environment import prepared_home
 from .identity import resource_id

@@ -20,7 +20,7 @@ def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
     watcher.progress("Starting Prefect", 0, 0)
     configure_for_command(root)
     from .main_job import PartlyDoneError, run
-    from .server import prefect_server, send_queued_records
+    from .server.connection import prefect_server, send_queued_records
 
     token = current_watcher.set(watcher)
     try:

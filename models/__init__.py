@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .additive_outliers import correct_outliers
-    from .backtests import CoverageTests, coverage_tests
+    from .diagnostics.additive_outliers import correct_outliers
     from .estimate import Estimate, fit
+    from .evaluation.coverage import CoverageTests, coverage_tests
     from .interfaces import Fit, History
     from .multivariate.estimate import MultivariateEstimate, fit_multivariate
     from .registry import build, distribution
@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "CoverageTests": "backtests",
+    "CoverageTests": "evaluation.coverage",
     "Estimate": "estimate",
     "Fit": "interfaces",
     "History": "interfaces",
@@ -41,8 +41,8 @@ _MODULES = {
     "Rolled": "rolling",
     "Schedule": "rolling",
     "build": "registry",
-    "correct_outliers": "additive_outliers",
-    "coverage_tests": "backtests",
+    "correct_outliers": "diagnostics.additive_outliers",
+    "coverage_tests": "evaluation.coverage",
     "distribution": "registry",
     "fit": "estimate",
     "fit_multivariate": "multivariate.estimate",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .interfaces import REGIMES, Fit, Floats, History, Model
-from .risk import Tracking, shifted_var_and_es, var_and_es
+from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
 
 __all__ = ["History", "Rolled", "Schedule", "roll"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .interfaces import Floats
-from .risk import Tracking
+from .risk.var import Tracking
 
 _VERSION = 1
 # Little-endian: version, converged, forecasts so far, a checksum of the parameters' names. Then the values.

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import SettingsError, VolhouseError
-    from .forecasts.result import RefreshResult
+    from .ingest.result import IngestResult
     from .project import Project
-    from .results import IngestResult
+    from .refresh.result import RefreshResult
 
 __all__ = ["IngestResult", "Project", "RefreshResult", "SettingsError", "VolhouseError"]
 
 _MODULES = {
-    "IngestResult": "results",
+    "IngestResult": "ingest.result",
     "Project": "project",
-    "RefreshResult": "forecasts.result",
+    "RefreshResult": "refresh.result",
     "SettingsError": "errors",
     "VolhouseError": "errors",
 }

@@ -11,12 +11,12 @@ from typing import Self
 import polars as pl
 
 from .. import data
-from .deliveries.hashes import Hashes
 from .errors import SettingsError, VolhouseError
-from .forecasts.result import RefreshResult
-from .forecasts.stale import stale_symbols
-from .ingest import Ingestion
-from .results import IngestResult, Pending
+from .ingest.deliveries.hashes import Hashes
+from .ingest.result import IngestResult, Pending
+from .ingest.stage import Ingestion
+from .refresh.backlog import stale_symbols
+from .refresh.result import RefreshResult
 from .settings.load import FILE_NAME, find_root, load_settings
 from .settings.schema import Settings
 from .warehouse.store import Warehouse
@@ -78,8 +78,8 @@ class Project:
         self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None
     ) -> RefreshResult:
         """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
-        from .forecasts.published import new_breaches, publish
-        from .forecasts.refresh import refresh
+        from .refresh.forecasts.published import new_breaches, publish
+        from .refresh.stage import refresh
 
         settings = self.settings
         with self._warehouse(settings).writing() as transaction:

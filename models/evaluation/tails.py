@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr, bdtrc, chdtrc, gammaincc, gammaln, stdtr
 
-from ..backtests import likelihood_ratio_tests
 from ..interfaces import Floats
+from .coverage import likelihood_ratio_tests
 from .tally import BASEL_DAYS, TALLY, Tallies, add_days
 
 _DQ_DAYS = 30

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
+from ..fitting.optimizer import Optimum, maximize
 from ..interfaces import Floats, Part
-from ..optimizer import Optimum, maximize
 from .densities import Joint, matrix_root
 
 _SLOPE = (-1e3, 1e3)

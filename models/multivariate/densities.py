@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..inference import numeric_scores
+from ..distributions.normal import Normal
+from ..distributions.skewed_student import SkewedStudent
+from ..distributions.student import Student
+from ..fitting.inference import numeric_scores
 from ..interfaces import Distribution, Floats, Part
-from ..normal import Normal
-from ..skewed_student import SkewedStudent
-from ..student import Student
 from .weighted_sum import Terms, WeightedSum
 
 _SKEWED = SkewedStudent()

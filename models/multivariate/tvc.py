@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..garch import garch
-from ..inference import covariances
+from ..fitting.inference import covariances
+from ..garch.garch import garch
 from ..interfaces import Fit, Floats, History
 from ..spec import Spec
 from .correlation import Correlation

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
+from ..distributions.skewed_normal import SkewedNormal
+from ..distributions.skewed_student import SkewedStudent
 from ..interfaces import Distribution, Floats
-from ..skewed_normal import SkewedNormal
-from ..skewed_student import SkewedStudent
 
 _STEPS = 1200  # of each term's lattice, on either side of zero
 _NORMAL_REACH, _STUDENT_REACH = 12.0, 24.0  # of that lattice, in standard deviations

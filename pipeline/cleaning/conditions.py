@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ..days import Days, Integers
-from ..feeds import batch
+from .. import batch
+from ..day_arrays import Days, Integers
 from ..settings.clean import Clean
 from ..units import MINUTE
 from .reasons import CONDITION, CORRECTION, ODD_LOT, OTHER_EXCHANGE, QUOTE_BAR, USED, Codes, reject

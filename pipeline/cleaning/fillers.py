@@ -1,7 +1,7 @@
 """Bars that a vendor makes up for times without trading."""
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Floats
+from ..day_arrays import Days, Floats
 from .reasons import FILLER, USED, Codes
 
 

@@ -1,7 +1,7 @@
 """Keep the rows of the trading hours."""
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Integers
+from ..day_arrays import Days, Integers
 from ..units import DAY
 from .reasons import CLOSED, OUTSIDE, USED, Codes
 

@@ -7,7 +7,7 @@ lie that far from the prices just before and after it, so a move that lasts is n
 import numpy as np
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Floats, Integers, Prices
+from ..day_arrays import Days, Floats, Integers, Prices
 from ..units import MINUTE
 from .reasons import OUTLIER, USED, Codes
 from .stamps import median_in_place

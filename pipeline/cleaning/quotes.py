@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Floats
+from ..day_arrays import Days, Floats
 from .reasons import OTHER_EXCHANGE, USED, WIDE, Codes, reject
 
 

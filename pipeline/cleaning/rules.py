@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ..days import Days, Floats, Prices
-from ..feeds.batch import ONE_SIDED
+from ..batch import ONE_SIDED
+from ..day_arrays import Days, Floats, Prices
 from ..settings.clean import Clean
 from ..settings.feed import Kind
 from .conditions import closing_auctions, flagged, prefer_trade_bars, verdicts

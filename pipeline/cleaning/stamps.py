@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Floats, Integers, Prices
+from ..day_arrays import Days, Floats, Integers, Prices
 from .reasons import USED, Codes
 
 

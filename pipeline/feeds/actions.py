@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from ..errors import SettingsError
-from .dated import SYMBOLS, Columns, DatedTable, read_dated
 from .faults import REDELIVER, ContentError
+from .tables.dated import SYMBOLS, Columns, DatedTable, read_dated
 
 SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, "split": pl.Float64, "dividend": pl.Float64})
 

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
+from ..batch import is_constant
 from ..settings.terms import UNITS
 from ..units import DAY, HOUR, SECOND
-from .batch import is_constant
 from .faults import ContentError
 
 _SETTING = 'bar = "1m" with the true length, or kind = "trades" if they are no bars,'

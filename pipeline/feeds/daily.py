@@ -6,17 +6,17 @@ from contextlib import closing
 
 import polars as pl
 
+from ..batch import Batch, Dropped
 from ..errors import FileRefusedError
 from ..settings.feed import Feed, Role
 from ..units import DAY, MINUTE
-from .batch import Batch, Dropped
-from .dated import SYMBOLS, Columns, DatedTable, dated_tables, heading_key
-from .endings import check_ending
 from .faults import ContentError
-from .layout import Layout
 from .rejects import BAD_PRICE, NO_SYMBOL, Rejects
-from .sources import SourceFile
-from .tables import TextTable
+from .sources.local import SourceFile
+from .tables.cells import TextTable
+from .tables.columns import Layout
+from .tables.dated import SYMBOLS, Columns, DatedTable, dated_tables, heading_key
+from .tables.truncation import check_ending
 from .variance import percent_factor
 
 BATCH_ROWS = 1_000_000

@@ -7,17 +7,17 @@ from typing import IO, Any
 
 import polars as pl
 
+from ..batch import Batch, Dropped
 from ..errors import FileRefusedError
 from ..settings.feed import Feed
-from .batch import Batch, Dropped
-from .containers import Member, members
 from .daily import read_daily
 from .faults import ContentError, ForeignTableError, NoTableError
-from .recognition import Reading, recognise
 from .rejects import Rejects
 from .rows import RowReader
-from .sources import SourceFile
-from .tables import Table, open_table
+from .sources.containers import Member, members
+from .sources.local import SourceFile
+from .tables.cells import Table, open_table
+from .vendors.recognition import Reading, recognise
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather", ".gz", ".zst", ".bz2", ".xz")
 #: A member's first and last time; its kind, symbol and contract; and its name.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from .batch import Dropped
+from ..batch import Dropped
 from .faults import ContentError
 
 FEW = 3  # unreadable rows that even a short file may have, such as a footer

@@ -5,21 +5,21 @@ from contextlib import closing
 
 import polars as pl
 
+from ..batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
 from ..settings.feed import Feed
 from ..settings.preset import Part
 from ..settings.terms import DecimalMark, Role, bar_length
 from . import rejects as reasons
 from .bars import check_length, count_gaps, detect_length, unknown_length
-from .batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
-from .clock import Clock
-from .conventions import Conventions
-from .endings import check_ending
 from .faults import ContentError
-from .layout import find_layout
-from .numbers import decimal_mark, parse_numbers
-from .recognition import Reading
 from .rejects import Rejects
-from .tables import Chunk, Table, TextTable
+from .tables.cells import Chunk, Table, TextTable
+from .tables.clock import Clock
+from .tables.columns import find_layout
+from .tables.numbers import decimal_mark, parse_numbers
+from .tables.truncation import check_ending
+from .vendors.conventions import Conventions
+from .vendors.recognition import Reading
 
 _NUMERIC: tuple[Role, ...] = ("price", "bid", "ask", "open", "high", "low", "close", "volume")
 #: Bars of bids and asks become bars of midpoints.

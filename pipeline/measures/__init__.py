@@ -1,0 +1,1 @@
+"""Prices in, numbers out. Nothing here knows the warehouse."""

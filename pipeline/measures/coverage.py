@@ -5,10 +5,10 @@ import polars as pl
 
 from ...models.kernel import exact_kernel
 from ..cleaning.reasons import USED, Codes
-from ..days import Days, Floats, Integers, Prices
+from ..day_arrays import Days, Floats, Integers, Prices
+from ..ingest.days.work_units import Unit
 from ..units import MINUTE, SECOND
 from ..warehouse.tables import TIME
-from .units import Unit
 
 SLOT = 15 * MINUTE
 LEAST_COVERAGE = 0.5

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...models.kernel import exact_kernel
-from ..days import Days, Floats, Integers, Prices
-from ..grid import interpolate
+from ..day_arrays import Days, Floats, Integers, Prices
 from ..units import MINUTE, SECOND
+from .grid import interpolate
 
 #: The `signature` view lists the same intervals.
 SIGNATURE = np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600]) * SECOND

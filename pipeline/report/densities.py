@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from ...models.stylized_facts import kernel_density
+from ...models.diagnostics.stylized_facts import kernel_density
 from . import formats
 from .charts import BLUE, INK, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import altair as alt
 import polars as pl
 
-from ...models.stylized_facts import FEWEST_DAYS
+from ...models.diagnostics.stylized_facts import FEWEST_DAYS
 from . import formats
 from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument

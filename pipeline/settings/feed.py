@@ -11,7 +11,6 @@ from .preset import Preset, load_preset
 from .schedule import Schedule
 from .section import Section, Zone
 from .terms import BarLength, DateOrder, DecimalMark, Kind, Role, TimeUnit
-from .terms import bar_length as bar_length
 
 
 class Feed(Section):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from ..measures.library.registry import DEFAULT, MEASURES, OXFORD
+from ..measure_list import DEFAULT, MEASURES, OXFORD
 from .section import Section
 from .values import Minutes, ascending
 

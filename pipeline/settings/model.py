@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from ...models.registry import check_name
 from ...models.spec import REALIZED
-from ..measures.library.registry import MEASURES
+from ..measure_list import MEASURES
 from .section import Section
 
 Lags = Annotated[int, Field(ge=0, le=22, strict=True)]

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..feeds.batch import Batch, is_constant
+from ..batch import Batch, is_constant
 from ..units import DAY
 from . import disk
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from volhouse.pipeline import Project
-from volhouse.pipeline.evaluation.in_sample import fitted_outcomes
+from volhouse.pipeline.queries.in_sample import fitted_outcomes
 from volhouse.pipeline.warehouse.store import Warehouse
 
 

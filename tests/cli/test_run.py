@@ -24,7 +24,7 @@ def wait_for(find, process):
 def server_of(process):
     def servers():
         children = psutil.Process(process.pid).children()
-        return [child for child in children if "volhouse.flows.server_process" in command_of(child)]
+        return [child for child in children if "volhouse.flows.server.process" in command_of(child)]
 
     return wait_for(servers, process)[0]
 

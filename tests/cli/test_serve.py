@@ -213,7 +213,7 @@ def test_a_scheduled_feed_waits_for_its_time_and_a_new_schedule_applies_at_once(
 FLAKY_DISK = """
 import errno, sys
 from volhouse.cli import main
-from volhouse.pipeline.feeds.sources import SourceFile
+from volhouse.pipeline.feeds.sources.local import SourceFile
 
 real, failures = SourceFile.open, [OSError(errno.EIO, "Input/output error")]
 def flaky(source):

@@ -19,9 +19,9 @@ from support import NEW_YORK, Desk, simulated_days
 from volhouse.flows import cluster
 from volhouse.flows.environment import NO_TELEMETRY
 from volhouse.pipeline import Project
-from volhouse.pipeline.deliveries import load
 from volhouse.pipeline.errors import SettingsError, VolhouseError
-from volhouse.pipeline.forecasts import job
+from volhouse.pipeline.ingest.deliveries import load
+from volhouse.pipeline.refresh.forecasts import job
 from volhouse.pipeline.work import Meter, is_remote, spread
 
 VIEWS = (

@@ -7,7 +7,7 @@ SCRIPT = """
 import numpy as np
 from numba.core import caching
 caching.CacheImpl._locator_classes = [caching.UserProvidedCacheLocator]
-from volhouse.models.return_model import _outer_product
+from volhouse.models.garch.return_model import _outer_product
 products = np.empty((1, 1))
 _outer_product(np.array([[3.0, 4.0]]), products)
 print(products[0, 0])

@@ -10,9 +10,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ....models.kernel import exact_kernel
-from ...days import Floats, Integers, bounds_of
+from ...day_arrays import Floats, Integers, bounds_of
+from ...ingest.days.links import running_sum
 from ...warehouse.tables.library import NIGHT_SUMS
-from ..chain import running_sum
 
 PAST_DAYS = 60
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...days import Floats
+from ...day_arrays import Floats
 from .sample import Grid
 
 JUMP_LEVEL = 0.001

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....models.kernel import exact_kernel, kernel
-from ...days import Floats, Integers
+from ...day_arrays import Floats, Integers
 from ...units import MINUTE
 from .on_grid import rv_ss
 from .sample import Sample

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...days import Days, Floats, Integers, Prices
-from ...grid import coarsen, snap
+from ...day_arrays import Days, Floats, Integers, Prices
 from ...units import MINUTE
+from ..grid import coarsen, snap
 
 
 class Sample:

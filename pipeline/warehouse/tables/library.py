@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...measures.library.registry import MEASURES
+from ...measure_list import MEASURES
 from .table import DATE, INT, LONG, REAL, TEXT, Table
 
 #: The running sums behind rv_whole_day: of 1, night², rv, their squares and their product.

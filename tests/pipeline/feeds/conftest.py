@@ -3,11 +3,12 @@ import io
 import polars as pl
 import pytest
 
+from volhouse.pipeline.batch import Batch, Dropped
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds import decoding, tables
-from volhouse.pipeline.feeds.batch import Batch, Dropped
 from volhouse.pipeline.feeds.reader import read_file
-from volhouse.pipeline.feeds.sources import find_files
+from volhouse.pipeline.feeds.sources.local import find_files
+from volhouse.pipeline.feeds.tables import cells as tables
+from volhouse.pipeline.feeds.tables import decoding
 from volhouse.pipeline.settings.feed import Feed
 
 

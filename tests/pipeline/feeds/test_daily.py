@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from volhouse.pipeline.batch import Batch, Dropped
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds.batch import Batch, Dropped
 from volhouse.pipeline.feeds.daily import read_daily
-from volhouse.pipeline.feeds.dated import Columns, read_dated
-from volhouse.pipeline.feeds.sources import find_files
+from volhouse.pipeline.feeds.sources.local import find_files
+from volhouse.pipeline.feeds.tables.dated import Columns, read_dated
 from volhouse.pipeline.settings.feed import Feed
 
 YAHOO = (

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds import containers
+from volhouse.pipeline.feeds.sources import containers
 
 HEADER = "time,size,price\n"
 LINES = [f"2024-01-02 09:{n // 60:02}:{n % 60:02},{n},{100 + n / 100:.2f}\n" for n in range(600)]

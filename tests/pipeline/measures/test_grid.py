@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from volhouse.pipeline.days import Days, Prices
-from volhouse.pipeline.grid import snap
+from volhouse.pipeline.day_arrays import Days, Prices
+from volhouse.pipeline.measures.grid import snap
 from volhouse.pipeline.measures.realized import SIGNATURE, realized_variance, signature
 
 SECOND = 10**9

@@ -1,0 +1,57 @@
+"""`volhouse serve`, from start to stop. Prefect is imported only once it is configured."""
+
+import time
+from contextlib import ExitStack
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from ...pipeline import Project
+from ...pipeline.errors import VolhouseError
+from ..environment import bypass_proxy, configure_for_command, project_home
+from ..identity import project_key
+from ..server.address import DEFAULT_PORT, LOOPBACK, base_url, listen
+from ..server.lock import only_serve, publish
+from ..watcher import Watcher, current_watcher
+
+TURN_SECONDS = 1
+LOG = "serve.log"
+
+
+def serve_project(project: Project, host: str | None, port: int | None, watcher: Watcher) -> None:
+    """Ends only by an exception: a signal's, or the error that says why it cannot go on."""
+    root, child = project.root, None
+    with ExitStack() as stack:
+        stack.enter_context(only_serve(root))
+        configure_for_command(root)
+        from prefect.client.orchestration import get_client
+
+        from ..server import connection as server
+
+        if url := server.configured_url():
+            place = f"on the Prefect server at {urlsplit(url).netloc.rpartition('@')[2]}"
+            if host is not None or port is not None:
+                watcher.trouble(VolhouseError("--host and --port are ignored, since PREFECT_API_URL is set."))
+        else:
+            listener = stack.enter_context(listen(host or LOOPBACK, DEFAULT_PORT if port is None else port))
+            if not ip_address(listener.getsockname()[0]).is_loopback:
+                watcher.trouble(VolhouseError(f"Warning: whoever can reach {host} can reach the server."))
+            origin = base_url(listener)
+            url, place = f"{origin}/api", f"with Prefect's UI at {origin}"
+            bypass_proxy(urlsplit(url).hostname or LOOPBACK)
+            watcher.note("Starting Prefect.")
+            child = stack.enter_context(server.own_server(root, listener, server.ui_mode(root, origin), LOG))
+            publish(root, url)
+        stack.enter_context(server.connected(url))
+        stack.callback(current_watcher.reset, current_watcher.set(watcher))
+        from .dispatcher import Dispatcher
+
+        dispatcher = Dispatcher(stack.enter_context(get_client(sync_client=True)), project, watcher)
+        if child is None:  # That server lives on.
+            stack.callback(dispatcher.pause)
+        watcher.note(f"Serving {project_key(root)} {place}\nCtrl-C stops it.")
+        while child is None or child.poll() is None:
+            dispatcher.turn()
+            time.sleep(TURN_SECONDS)
+        raise VolhouseError(
+            f"Prefect's server has stopped: {project_home(root) / LOG} may say why. Run again: volhouse serve"
+        )

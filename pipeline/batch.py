@@ -1,0 +1,65 @@
+"""What every reader yields, whatever the file looked like."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from .settings.feed import Kind
+
+#: The columns that a batch of each kind always has, after `symbol` and `time`. All are Float64.
+PRICE_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "trades": ("price",),
+    "quotes": ("bid", "ask"),
+    "bars": ("open", "close"),
+    "daily": ("open", "close", "rv"),  # rv is from open to close, in percent²
+}
+
+#: Columns that a batch has only where the file does.
+OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
+    "high": pl.Float64(),
+    "low": pl.Float64(),
+    "volume": pl.Float64(),
+    "exchange": pl.String(),  # on quotes, only where each row is one exchange's own bid and ask
+    "condition": pl.String(),  # the vendor's codes, with a blank between them
+    "flags": pl.UInt8(),  # a sum of the values below; never null
+    "contract": pl.String(),  # a future's, such as "ESU4" or "201312"
+}
+
+# What the vendor says of a row. Cleaning decides what follows.
+IRREGULAR = 1  # its condition marks it as no current market price
+CORRECTED = 2  # it was cancelled or found wrong, or is the record of that
+ODD_LOT = 4
+CLOSING_AUCTION = 8
+ONE_SIDED = 16  # a quote whose null side is as it was before
+MIDPOINTS = 32  # a bar of quotes, not of trades
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Up to about a million rows of one file, in the file's order, parsed but not cleaned.
+
+    `symbol` is String and `time` is Int64 nanoseconds since 1970 UTC; neither is ever null. A bar's `time`
+    is its start. An empty price is null, and zero, negative or crossed prices are left for cleaning.
+    A daily row's `time` is midnight UTC of its date, and `bar` is the interval of its realized variance.
+    """
+
+    kind: Kind
+    rows: pl.DataFrame
+    bar: int = 0  # the length of a bar in nanoseconds; 0 for ticks
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """Rows that could not be parsed, and so are in no batch."""
+
+    reason: str
+    count: int
+    examples: tuple[str, ...]  # a few, each like 'line 12: "the text"'
+
+
+def is_constant(column: pl.Series) -> bool:
+    """Whether all cells are equal. It is many times faster than counting the distinct ones."""
+    if column.has_nulls() or column.is_empty():
+        return column.null_count() == len(column)
+    first = column.head(1)
+    return column[0] == column[-1] and (column == first).all()

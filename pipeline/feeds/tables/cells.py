@@ -1,0 +1,278 @@
+"""A member as a table of cells, read in chunks. No type is ever inferred from text."""
+
+from collections.abc import Callable, Collection, Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from ..faults import ContentError, NoTableError, example
+from ..sources.containers import Member, damage_refused
+from .decoding import Block, blocks, count_byte, head_text
+from .dialect import HEADING, MAX_COLUMNS, sniff, split
+
+SAMPLE = 200
+CHUNK_ROWS = 500_000
+MAX_CELL_LINES = 20
+_UNIT_SEPARATOR = "\x1f"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows. Cells of text may have blanks around them, and an empty one may be null."""
+
+    cells: dict[int, pl.Series]  # by position, from 0
+    lines: pl.Series  # each row's line in the file
+    misshapen: list[int]  # the lines with too few or too many fields, which are in no row
+    quote: Callable[[int], str]  # a line as an example for a message
+
+
+class TextTable:
+    """Delimited text. A clean block is parsed in one step, and any other line by line."""
+
+    def __init__(self, member: Member, separator: str | None = None, encoding: str | None = None) -> None:
+        self._member, self._encoding = member, encoding
+        text = head_text(member, encoding)
+        dialect = sniff(text, separator)
+        self.separator, self.names, self._first_line = dialect.separator, dialect.names, dialect.first_line
+        lines = text.split("\n", self._first_line + SAMPLE)[self._first_line - 1 :][:SAMPLE]
+        self._rows = [row for line in lines if len(row := split(line, self.separator)) == len(self.names)]
+        self._header = [name.lower() for name in self.names if name]
+        #: Once read to its end: the last lines of a text that has no final line ending.
+        self.open_ending: list[tuple[int, str]] = []
+
+    def sample(self, position: int) -> pl.Series:
+        """A column's first cells."""
+        return pl.Series([row[position] or None for row in self._rows], dtype=pl.String)
+
+    def chunks(
+        self, positions: Collection[int], types: dict[int, pl.DataType] | None = None
+    ) -> Generator[Chunk]:
+        """The columns at `positions`: as `types` in a chunk where every cell fits, and otherwise as text."""
+        before = None
+        with closing(blocks(self._member, self._encoding)) as stream:
+            for block in stream:
+                if (skip := self._first_line - block.first_line) >= block.lines:
+                    continue
+                if skip > 0:
+                    block = Block(block.data.split(b"\n", skip)[-1], self._first_line, block.lines - skip)
+                if not block.data.endswith(b"\n"):
+                    self.open_ending = _last_lines(before) + _last_lines(block)
+                yield self._clean(block, positions, types or {}) or self._untidy(block, positions)
+                before = block
+
+    def _clean(self, block: Block, positions: Collection[int], types: dict[int, pl.DataType]) -> Chunk | None:
+        # Polars refuses a long row but pads a short one, which the count of separators then gives away.
+        width, quoted = len(self.names), b'"' in block.data
+        if self.separator == " " or self._separators(block.data, quoted) != block.lines * (width - 1):
+            return None
+        try:
+            frame = pl.read_csv(
+                block.data,
+                has_header=False,
+                separator=self.separator,
+                quote_char='"' if quoted else None,
+                schema={str(at): types.get(at, pl.String()) for at in range(width)},
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        cells = {at: frame[str(at)] for at in positions}
+        if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
+            return None
+        # Blank rows and repeated headers are for the other path to take out.
+        if all(column.has_nulls() for column in cells.values()) or (
+            not types and self._may_hold_header(block, cells)
+        ):
+            return None
+        return Chunk(cells, _numbers(block.first_line, block.lines), [], _quoter(block))
+
+    def _separators(self, data: bytes, quoted: bool) -> int:
+        if not quoted:
+            return count_byte(data, self.separator)
+        codes = np.frombuffer(data, np.uint8)
+        inside = np.logical_xor.accumulate(codes == ord('"'))
+        return int(np.count_nonzero((codes == ord(self.separator)) & ~inside))
+
+    def _may_hold_header(self, block: Block, cells: dict[int, pl.Series]) -> bool:
+        if not self._header:
+            return False
+        worded = pl.all_horizontal(~pl.all().str.contains("[0-9]")).any()
+        longest = max(self.names, key=len).encode()
+        return longest in block.data or pl.DataFrame(list(cells.values())).select(worded).item()
+
+    def _untidy(self, block: Block, positions: Collection[int]) -> Chunk:
+        text, separator, width = block.data.decode(), self.separator, len(self.names)
+        lines = text.removesuffix("\n").split("\n")
+        if '"' in text or separator == " ":
+            lines, separator = self._unquoted(lines), _UNIT_SEPARATOR
+        fields, filler = pl.col("fields"), f" \t\xa0\x1a{separator}"
+        frame = (
+            pl.DataFrame(
+                {"text": pl.Series(lines, dtype=pl.String), "line": _numbers(block.first_line, len(lines))}
+            )
+            .filter(pl.col("text").str.strip_chars(filler) != "")
+            .with_columns(fields=pl.col("text").str.split(separator))
+        )
+        frame = self._without_headers(frame, block)
+        filled = pl.col("text").str.strip_chars_end(filler).str.count_matches(separator, literal=True) + 1
+        fits = frame.select((fields.list.len() >= width) & (filled <= width)).to_series()
+        rows = frame.filter(fits).select("line", *(fields.list.get(at).alias(str(at)) for at in positions))
+        cells = {at: rows[str(at)] for at in positions}
+        return Chunk(cells, rows["line"], frame["line"].filter(~fits).to_list(), _quoter(block))
+
+    def _unquoted(self, lines: list[str]) -> list[str]:
+        """Each line's fields, rejoined by a mark that needs no quotes. A quoted cell may span lines."""
+        for at, line in enumerate(lines):
+            row = split(line, self.separator)
+            if line.count('"') % 2:
+                following = range(at + 1, min(at + MAX_CELL_LINES, len(lines)))
+                end = next((n for n in following if lines[n].count('"') % 2), at)
+                joined = split(" ".join(lines[at : end + 1]), self.separator)
+                rows_inside = any(
+                    lines[n].count(self.separator) >= len(joined) - 1 for n in range(at + 1, end)
+                )
+                if end > at and len(joined) == len(self.names) and not rows_inside:
+                    row, lines[at + 1 : end + 1] = joined, [""] * (end - at)
+            lines[at] = _UNIT_SEPARATOR.join(row)
+        return lines
+
+    def _without_headers(self, frame: pl.DataFrame, block: Block) -> pl.DataFrame:
+        """Files joined end to end repeat their header, which is harmless only if it stays the same."""
+        if not self._header:
+            return frame
+        suspect = pl.col("text").str.contains_any([max(self._header, key=len)], ascii_case_insensitive=True)
+        suspect |= ~pl.col("text").str.contains("[0-9]")
+        repeats = []
+        for line, fields in frame.filter(suspect).select("line", "fields").iter_rows():
+            names = [name for field in fields if (name := field.strip().lower())]
+            if names == self._header:
+                repeats.append(line)
+            elif sum(name in self._header or bool(HEADING.search(name)) for name in names) >= 2:
+                raise ContentError(
+                    f"its columns change midway ({_quoter(block)(line)})",
+                    remedy="Split the file at that line",
+                )
+        return frame.filter(~pl.col("line").is_in(repeats)) if repeats else frame
+
+
+class ColumnarTable:
+    """Parquet or Arrow, whose columns keep the types they were stored with."""
+
+    def __init__(self, member: Member) -> None:
+        self._member = member
+        with self._open(None, SAMPLE) as (schema, batches):
+            self.names = tuple(schema.names)
+            if len(self.names) > MAX_COLUMNS:
+                raise ContentError(f"it has more than {MAX_COLUMNS:,} columns", remedy="Export fewer")
+            first = next((batch for batch in batches if batch.num_rows), None)
+        if first is None:
+            raise NoTableError("it is empty: it has columns but no rows")
+        self._first = first.slice(0, SAMPLE)
+
+    def sample(self, position: int) -> pl.Series:
+        """A column's first cells."""
+        return _series(self._first.column(position))
+
+    def chunks(
+        self, positions: Collection[int], types: dict[int, pl.DataType] | None = None
+    ) -> Generator[Chunk]:
+        """The columns at `positions`. `types` is for text, and has no effect here."""
+        row = 1
+        distinct = len(set(self.names)) == len(self.names)
+        with self._open([self.names[at] for at in positions] if distinct else None, CHUNK_ROWS) as (
+            _,
+            batches,
+        ):
+            for batch in batches:
+                for start in range(0, batch.num_rows, CHUNK_ROWS):
+                    part = batch.slice(start, CHUNK_ROWS)
+                    cells = {at: _series(part.column(self.names[at] if distinct else at)) for at in positions}
+                    yield Chunk(cells, _numbers(row, part.num_rows), [], _row_quoter(cells, row))
+                    row += part.num_rows
+
+    @contextmanager
+    def _open(self, columns: list[str] | None, rows: int) -> Iterator[tuple[Any, Iterator[Any]]]:
+        with self._member.open() as file, damage_refused():
+            try:
+                if self._member.format == "parquet":
+                    from pyarrow.parquet import ParquetFile  # slow to import, and most feeds are text
+
+                    parquet = ParquetFile(
+                        file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
+                    )
+                    yield parquet.schema_arrow, parquet.iter_batches(rows, columns=columns, use_threads=False)
+                elif self._member.format == "arrow":
+                    arrow = pa.ipc.open_file(file)
+                    yield arrow.schema, map(arrow.get_batch, range(arrow.num_record_batches))
+                else:
+                    stream = pa.ipc.open_stream(file)
+                    yield stream.schema, iter(stream)
+            except UnicodeError:
+                raise ContentError("it is corrupt: the names of its columns are damaged") from None
+
+
+Table = TextTable | ColumnarTable
+
+
+def open_table(member: Member, separator: str | None = None, encoding: str | None = None) -> Table:
+    return TextTable(member, separator, encoding) if member.format == "text" else ColumnarTable(member)
+
+
+def _series(array: Any) -> pl.Series:
+    """A stored column as numbers, times or text."""
+    with damage_refused():
+        array.validate(full=True)
+    if pa.types.is_timestamp(array.type) and array.type.tz:  # polars knows fewer zones than Arrow allows
+        array = array.view(pa.timestamp(array.type.unit, "UTC"))
+    try:
+        series = pl.Series(array)
+        if series.dtype == pl.Duration:
+            series = series.dt.total_nanoseconds().cast(pl.Time, strict=False)
+        # Through text, a Float32 of 100.1 stays 100.1.
+        keeps = series.dtype.is_integer() or series.dtype in (pl.Float64, pl.Datetime)
+        return (
+            series
+            if keeps
+            else (series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String))
+        )
+    except pl.exceptions.PolarsError:
+        return pl.repeat(f"<{array.type}>", len(array), eager=True)
+
+
+def _still_quoted(column: pl.Series) -> bool:
+    return column.dtype == pl.String and bool(column.str.contains('"', literal=True).any())
+
+
+def _numbers(first: int, count: int) -> pl.Series:
+    return pl.Series("line", np.arange(first, first + count, dtype=np.int64))
+
+
+def _last_lines(block: Block | None) -> list[tuple[int, str]]:
+    if block is None:
+        return []
+    lines = block.data.removesuffix(b"\n").rsplit(b"\n", SAMPLE)[-SAMPLE:]
+    return list(enumerate(map(bytes.decode, lines), block.first_line + block.lines - len(lines)))
+
+
+def _quoter(block: Block) -> Callable[[int], str]:
+    def quote(line: int) -> str:
+        at = line - block.first_line
+        return example(line, block.data.split(b"\n", at + 1)[at].decode())
+
+    return quote
+
+
+def _row_quoter(cells: dict[int, pl.Series], first: int) -> Callable[[int], str]:
+    def quote(row: int) -> str:
+        texts = (cells[at].slice(row - first, 1) for at in sorted(cells))
+        shown = (cell.to_physical() if _out_of_range(cell) else cell for cell in texts)
+        return example(row, ",".join(cell.cast(pl.String).item() or "" for cell in shown), "row")
+
+    return quote
+
+
+def _out_of_range(cell: pl.Series) -> bool:
+    return cell.dtype == pl.Datetime and cell.dt.year().item() not in range(1, 10_000)

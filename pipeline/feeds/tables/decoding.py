@@ -1,0 +1,158 @@
+"""From a member's bytes, in any encoding and with any line ending, to blocks of whole UTF-8 lines."""
+
+import codecs
+import re
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..faults import ContentError
+from ..sources.containers import HEAD, Member
+
+BLOCK = 12 << 20
+MAX_LINE = 1 << 20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    data: bytes  # every line ends with LF, save perhaps the file's last
+    first_line: int
+    lines: int
+
+
+def head_text(member: Member, encoding: str | None) -> str:
+    """The member's first whole lines."""
+    head = member.head
+    if len(head) == HEAD and head.count(b"\n") + head.count(b"\r") < 20:
+        with member.open() as file:
+            head = file.read(2 * MAX_LINE)
+    codec = _codec(head, encoding)
+    data = _line_feeds(head.decode(codec, "replace").encode() if codec else head)
+    if len(head) >= HEAD and b"\0" not in data:
+        _check_line_lengths(data, 1)
+        data = data[: data.rfind(b"\n") + 1] or data
+    return _as_utf8(data).decode().replace("\ufeff", "")
+
+
+def blocks(member: Member, encoding: str | None) -> Generator[Block]:
+    """The whole member. While the caller parses one block, a thread reads the next."""
+    source = _blocks(member, _codec(member.head, encoding))
+    try:
+        if len(member.head) < HEAD:
+            yield from source
+            return
+        with ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(next, source, None)
+            while (block := ahead.result()) is not None:
+                ahead = pool.submit(next, source, None)
+                yield block
+    finally:
+        source.close()
+
+
+def count_byte(data: bytes, byte: str) -> int:
+    """Like `bytes.count`, several times faster, and without holding up other threads."""
+    codes, step = np.frombuffer(data, np.uint8), 1 << 19
+    return sum(int(np.count_nonzero(codes[at : at + step] == ord(byte))) for at in range(0, len(codes), step))
+
+
+def _codec(head: bytes, encoding: str | None) -> str | None:
+    """The codec to translate from; None for UTF-8, or a code page that nothing names."""
+    for mark, codec in _MARKS.items():
+        if head.startswith(mark):
+            return codec
+    if head.startswith(codecs.BOM_UTF8):
+        return None
+    even, odd = head[0:400:2], head[1:400:2]
+    for zeros, letters, codec in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
+            return codec
+    return encoding
+
+
+def _pieces(member: Member, codec: str | None) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(codec)() if codec else None
+    with member.open() as file:
+        try:
+            while data := file.read(BLOCK if len(member.head) == HEAD else min(BLOCK, HEAD)):
+                yield decoder.decode(data).encode() if decoder else data
+            if decoder:
+                decoder.decode(b"", final=True)
+        except UnicodeError:
+            raise ContentError(f"it is truncated, corrupt, or not the {codec} text it is taken for") from None
+
+
+def _blocks(member: Member, codec: str | None) -> Generator[Block]:
+    line, rest = 1, b""
+    for piece in _pieces(member, codec):
+        # A final CR waits for the next piece, which may begin with its LF.
+        end = piece.rfind(b"\n") + 1 or piece.rstrip(b"\r").rfind(b"\r") + 1
+        if end:
+            block = _finish(b"".join((rest, memoryview(piece)[:end])), line)
+            yield block
+            line, rest = line + block.lines, b""
+        rest += piece[end:]
+        if len(rest) > MAX_LINE:
+            _finish(rest, line)  # refuses a line without end
+    if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
+        yield _finish(rest, line)
+
+
+def _finish(data: bytes, line: int) -> Block:
+    data = _line_feeds(data)
+    if (at := data.find(b"\0")) >= 0:
+        line += data.count(b"\n", 0, at)
+        raise ContentError(f"it is corrupt or unfinished: line {line} holds zero bytes")
+    _check_line_lengths(data, line)
+    data = _as_utf8(data)
+    return Block(data, line, count_byte(data, "\n") + (not data.endswith(b"\n")))
+
+
+def _line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    if codes[-1] != ord("\r") and (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
+        return data.replace(b"\r", b"")
+    return re.sub(rb"\r\r\n|\r\n?", b"\n", data)
+
+
+def _check_line_lengths(data: bytes, line: int) -> None:
+    start = 0
+    while len(data) - start > MAX_LINE:
+        end = data.rfind(b"\n", start, start + MAX_LINE + 1)
+        if end < 0:
+            line += data.count(b"\n", 0, start)
+            raise ContentError(f"line {line} is longer than the limit of {MAX_LINE:,} bytes")
+        start = end + 1
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """Code pages agree on digits and separators, so taking one for Windows-1252 changes no number."""
+    if data.isascii():
+        return data
+    data = data.replace(codecs.BOM_UTF8, b"")
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return data.decode(errors="volhouse-cp1252").encode()
+    return data
+
+
+def _windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    # Its five unassigned bytes keep their number, so that different symbols stay different.
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("volhouse-cp1252", _windows_1252)

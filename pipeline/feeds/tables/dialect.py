@@ -1,0 +1,112 @@
+"""Tell from a text's first lines how its fields are separated, and where its header and rows are."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ..faults import ContentError, NoTableError, example
+
+MAX_COLUMNS = 2000
+
+_NUMBER = r"[-+−$€£¥ ]*\.?\d(?:[\d.,'’ \xa0\u202f]*\d)?\.?(?:[eE][-+]?\d+)?[ \xa0$€£¥%]*"
+_STAMP = r"(?:[A-Za-z]{3,9}[ ,.-]+){0,2}\d{1,8}(?:[-/.: T]|st|nd|rd|th)[\w\s:/.+-]*(?:, ?\d[\w\s:/.+-]*){0,2}"
+_VALUE = re.compile(f"{_NUMBER}|(?=[^:]*:\\d\\d|[^,]*$|.*, \\d{{4}}){_STAMP}")
+HEADING = re.compile(r"time|date|price|close|bid|ask|symbol", re.I)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str  # a space stands for any run of blanks
+    names: tuple[str, ...]  # one for each field of a row; empty where no header names it
+    first_line: int  # the first after any title and header
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's fields, unquoted and trimmed."""
+    if '"' not in line:
+        fields = line.split(None if separator == " " else separator)
+    else:
+        try:
+            fields = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            fields = [line]
+    return list(map(str.strip, fields))
+
+
+def sniff(text: str, separator: str | None = None) -> Dialect:
+    """The dialect of a text, given its first lines."""
+    if "\0" in text[:1000]:
+        raise NoTableError("it is corrupt, or neither text, Parquet nor Arrow")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\x1a")]
+    if not lines:
+        raise NoTableError("it is empty")
+    if re.match(r'\s*(<(!doctype|html|\?xml)|\[?\s*\{\s*")', text, re.I):
+        raise NoTableError(f"it is a web page, XML or JSON, and no table ({example(*lines[0])})")
+    probes = [line for _, line in lines[:200][-12:]]
+    separator = separator or _separator(probes)
+    rows = [row for row in (split(line, separator) for line in probes) if _values(row)]
+    if not rows:
+        cause = "it is empty but for a header" if len(lines) == 1 else "it holds no rows of data"
+        raise NoTableError(f"{cause} ({example(*lines[0])})")
+    # A title has fewer values than a row, and a damaged row is the exception.
+    full = [row for row in rows if _values(row) >= 2] or rows
+    width = Counter(map(len, full)).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
+        raise ContentError(
+            f"it has {width:,} columns, over the limit of {MAX_COLUMNS:,}", remedy="Export fewer"
+        )
+    needed = min(2, _values(full[0]))
+    above: list[tuple[int, list[str]]] = []
+    for number, line in lines:
+        row = split(line, separator)
+        if _values(row) >= needed and len(row) == width and not line.startswith("# "):
+            return _with_header(above, separator, row, number, line)
+        above.append((number, row))
+    raise NoTableError(f"it holds no rows of data ({example(*lines[0])})")
+
+
+def _values(row: list[str]) -> int:
+    return sum(len(cell) < 80 and _VALUE.fullmatch(cell) is not None for cell in row[:100])
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that sets most numbers and times apart."""
+
+    def score(separator: str) -> int:
+        rows = [split(line, separator) for line in lines if separator in line]
+        if separator == " ":  # prose has spaces and numbers too
+            rows = [row for row in rows if 2 * _values(row) > len(row)]
+        return sum(_values(row) for row in rows if len(row) > 1)
+
+    scores = {separator: score(separator) for separator in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] else " " if score(" ") else ","
+
+
+def _with_header(
+    above: list[tuple[int, list[str]]], separator: str, row: list[str], number: int, line: str
+) -> Dialect:
+    """Choose the header among the lines above the first row."""
+    width = len(row)
+
+    def merit(candidate: tuple[int, list[str]]) -> tuple[bool, int, int, int]:
+        at, cells = candidate
+        return len(cells) == width, sum(bool(HEADING.search(c)) for c in cells), sum(map(bool, cells)), at
+
+    worded = [(at, cells) for at, cells in above if 2 * _values(cells) < sum(map(bool, cells))]
+    worded = [(at, cells) for at, cells in worded if sum(map(bool, cells)) >= min(2, width - 1)]
+    if worded:
+        at, names = max(worded, key=lambda candidate: merit(candidate)[1:] if width > 1 else merit(candidate))
+        fits, headings, *_ = merit((at, names))
+        if len(names) == width - 1 and row[0] in ("0", "1") and row[-1]:  # R writes no name over row numbers
+            names = ["", *names]
+        if not any(names[width:]) and not any(row[len(names) :]) and (fits or headings):
+            return Dialect(separator, tuple((names + [""] * width)[:width]), at + 1)
+        if headings >= 2:
+            raise ContentError(
+                f"its header has {len(names)} fields, but its rows have {width} ({example(number, line)})",
+                remedy="Fetch it again if it is truncated, or export it with a name for every column",
+            )
+    damaged = [at for at, cells in above if 2 * _values(cells) >= len(cells)]
+    return Dialect(separator, ("",) * width, min([number, *damaged]))

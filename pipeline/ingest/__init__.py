@@ -1,0 +1,1 @@
+"""Stage 1: from delivered files to each day's measures. It starts in `stage`."""

@@ -1,0 +1,135 @@
+"""What links one day to the next: overnight returns, status, and the overnight scale."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ....models.kernel import exact_kernel
+from ...calendar import LONGEST_HOLIDAY, Sessions
+from ...day_arrays import Floats
+from ...settings.schema import Settings
+from ...units import HOUR
+from ...warehouse.tables import DAILY, REALIZED_VARIANCE, TIME
+from .corporate_actions import with_actions
+
+SCALE_DAYS = 20
+_NOTABLE_GAP = 1.4  # a smaller overnight ratio of prices is no likely split
+_SUMS = ("scale_days", "sum_intraday", "sum_overnight")
+
+
+def link_days(
+    days: pl.DataFrame, calendar: Sessions, actions: pl.DataFrame, settings: Settings, table: str, now: int
+) -> pl.DataFrame:
+    """Complete rows of `daily`, plus `next_close`, `clean_night`, and `recheck_at` on those that are open.
+
+    `days` holds each symbol's days up to its newest. Its first may be an `anchor`: a stored day that stays
+    as it is, and whose running sums carry on. So the result is the same to the bit wherever it starts.
+    """
+    days = _in_calendar(days.sort("symbol", "date"), calendar, settings.instruments[table].calendar is None)
+    days = _with_returns(with_actions(days, actions), settings.clean_of(table).max_jump)
+    late = pl.when("has_close").then(0).otherwise(round(settings.measures.late_hours * HOUR))
+    over_at = pl.col("closes_at") + late
+    is_open = pl.col("newest") & (over_at >= now)
+    days = days.with_columns(
+        status=pl.when(is_open)
+        .then(pl.lit("open"))
+        .when("whole")
+        .then(pl.lit("ok"))
+        .otherwise(pl.lit("thin")),
+        recheck_at=pl.when(is_open).then((over_at // 1000).cast(TIME)),
+    )
+    ok = pl.col("status") == "ok"
+    days = days.with_columns(clean_night=ok & ok.shift(1) & pl.col("ret_overnight").is_not_null())
+    days = with_scale(days).filter(~pl.col("anchor"))
+    return DAILY.conform(days).hstack(days.select("recheck_at", "next_close", "clean_night"))
+
+
+def _in_calendar(days: pl.DataFrame, calendar: Sessions, holidays_unknown: bool) -> pl.DataFrame:
+    date = days["date"].to_physical().to_numpy()
+    session, following = (np.searchsorted(calendar.date, date, side) for side in ("left", "right"))
+    days = days.with_columns(
+        session=session,
+        following=following,
+        expected=pl.Series(calendar.date[following]).cast(pl.Date),
+        closes_at=calendar.close[session],
+        next_close=pl.Series(calendar.close[following] // 1000).cast(TIME),
+        beyond_calendar=calendar.assumed[session],
+        first=pl.col("symbol").ne_missing(pl.col("symbol").shift(1)),
+        newest=pl.col("symbol").ne_missing(pl.col("symbol").shift(-1)),
+    )
+    gap = pl.when("first").then(0).otherwise(pl.col("session") - pl.col("following").shift(1))
+    holiday = (pl.col("beyond_calendar") | holidays_unknown) & gap.is_between(1, LONGEST_HOLIDAY)
+    return days.with_columns(
+        missing_before=pl.when(holiday).then(0).otherwise(gap),
+        next_date=pl.when(holiday.shift(-1)).then(pl.col("date").shift(-1)).otherwise("expected"),
+    )
+
+
+def _with_returns(days: pl.DataFrame, max_jump: float) -> pl.DataFrame:
+    """No return spans missing days, two contracts or a scale break."""
+    contract = pl.col("contract")
+    earlier = days.with_row_index().select("index", "contract", pl.col("contracts", "closes").shift(1))
+    earlier = earlier.drop_nulls().explode("contracts", "closes").filter(contract == pl.col("contracts"))
+    own_close = pl.repeat(None, days.height, dtype=pl.Float64, eager=True).scatter(
+        earlier["index"], earlier["closes"]
+    )
+    last_close = (
+        pl.when(contract.eq_missing(contract.shift(1))).then(pl.col("close").shift(1)).otherwise(own_close)
+    )
+    last_close = pl.when(~pl.col("first") & (pl.col("missing_before") == 0)).then(last_close)
+    start = (pl.coalesce("open", "close") + pl.col("dividend")) * pl.col("split")
+    days = days.with_columns(night=start / last_close, day=pl.col("close") / pl.col("open"))
+
+    def beyond(ratio: str, limit: float) -> pl.Expr:
+        return pl.max_horizontal(ratio, 1 / pl.col(ratio)) >= limit
+
+    night = pl.when(~beyond("night", max_jump)).then(100 * pl.col("night").log())
+    day = pl.when(pl.col("jump").is_null() | ~beyond("day", max_jump)).then(100 * pl.col("day").log())
+    has_open = pl.col("open").is_not_null()
+    return days.with_columns(
+        ret=pl.when(has_open).then(night + day).otherwise(night),
+        ret_overnight=pl.when(has_open).then(night),
+        ret_intraday=day,
+        gap=pl.when(beyond("night", min(_NOTABLE_GAP, max_jump))).then(1 / pl.col("night")),
+        broken_gap=beyond("night", max_jump),
+    )
+
+
+def with_scale(days: pl.DataFrame) -> pl.DataFrame:
+    """A day with no open brings its given variance, and the rest of its squared return, in their place."""
+    ok = pl.col("status") == "ok"
+    inside = pl.coalesce(pl.col("ret_intraday") ** 2, "given_rv")
+    night = pl.coalesce(pl.col("ret_overnight") ** 2, pl.col("ret") ** 2 - pl.col("given_rv"))
+    counts = ok & ok.shift(1, fill_value=False) & pl.col("ret").is_not_null() & inside.is_not_null()
+    sums = {
+        name: running_sum(
+            days.select(pl.when("anchor").then(name).when(counts).then(term).otherwise(0.0))
+            .to_series()
+            .to_numpy(writable=True),
+            days["first"].to_numpy(),
+        )
+        for name, term in zip(_SUMS, (pl.lit(1.0), inside, night), strict=True)
+    }
+    known = (pl.col("scale_days") >= SCALE_DAYS) & (pl.col("sum_intraday") > 0)
+    scale = (pl.col("sum_intraday") + pl.col("sum_overnight")) / pl.col("sum_intraday")
+    return days.with_columns(**sums).with_columns(overnight_scale=pl.when(known).then(scale))
+
+
+@exact_kernel
+def running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
+    for row in range(1, len(values)):
+        if not restarts[row]:
+            values[row] += values[row - 1]
+    return values
+
+
+def link_variances(variances: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
+    """Complete rows of `realized_variance`, for the linked `days`."""
+    first, night = pl.col("first_return"), pl.col("ret_overnight")
+    rows = variances.join(days.select("symbol", "date", night, "overnight_scale"), on=["symbol", "date"])
+    return REALIZED_VARIANCE.conform(
+        rows.with_columns(
+            rv_overnight=(pl.col("rv") - first**2).clip(lower_bound=0) + (first + night) ** 2,
+            rv_scaled=pl.col("rv") * pl.col("overnight_scale"),
+        )
+    )

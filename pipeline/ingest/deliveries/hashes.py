@@ -1,0 +1,41 @@
+"""Remember each file's content hash, so that an unchanged inbox is not read again."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from ...feeds.sources.local import SourceFile
+from ...warehouse import disk
+
+
+class Hashes:
+    """Only a cache: deleting its file costs time and nothing else.
+
+    It keeps files that a run did not see. Otherwise a run of one feed, or a store's outage, would make the
+    next run download all the rest.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._file = folder / "hashes.json"
+        self._known: dict[str, list[str]] = {}
+        with suppress(OSError, ValueError):
+            self._known = json.loads(self._file.read_text(encoding="utf-8"))
+        self._changed = False
+
+    def of(self, source: SourceFile) -> str:
+        stamp, content_hash = self._known.get(source.path, ("", ""))
+        if stamp != source.stamp:
+            content_hash = source.content_hash()
+            self.remember(source, content_hash)
+        return content_hash
+
+    def remember(self, source: SourceFile, content_hash: str) -> None:
+        if source.stamp_is_reliable:
+            self._known[source.path] = [source.stamp, content_hash]
+            self._changed = True
+
+    def save(self) -> None:
+        if self._changed:
+            with suppress(OSError):
+                disk.replace_text(self._file, json.dumps(self._known))
+                self._changed = False

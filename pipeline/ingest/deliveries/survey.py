@@ -1,0 +1,127 @@
+"""Compare the feeds' files with the stored deliveries: which must be read?"""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...feeds.sources.local import SourceFile, find_files
+from ...settings.feed import Feed
+from ...settings.schema import Settings
+from ...settings.section import fingerprint
+from ...warehouse.snapshot import Snapshot
+from ...warehouse.tables import FILES
+from ...wording import counted, listed
+from .hashes import Hashes
+from .routing import reroute
+
+
+@dataclass(frozen=True)
+class Arrival:
+    feed: Feed
+    source: SourceFile
+
+    @property
+    def captures(self) -> str:
+        return fingerprint(self.source.symbol, self.source.date)
+
+
+@dataclass
+class Survey:
+    arrivals: list[Arrival] = field(default_factory=list)  # new, changed, or under other settings
+    found: set[tuple[str, str]] = field(default_factory=set)  # every feed and path that is there now
+    unchanged: int = 0
+    withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
+    still_right: list[int] = field(default_factory=list)  # though the instrument tables have changed
+    problems: list[str] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting_errors(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.unreadable.append(path)
+            self.problems.append(unreadable(path, error))
+
+
+def reading_fingerprint(feed: Feed) -> str:
+    """Changes with any setting that changes how a file is read."""
+    return fingerprint(feed.chosen("name", "path", "schedule", "settle_seconds"), *feed.own_preset())
+
+
+def unreadable(path: str, error: OSError) -> str:
+    return (
+        f"{path}: it cannot be read ({error.strerror or error}).\n"
+        "Check that it is there and that you may read it, then run: volhouse ingest"
+    )
+
+
+def survey(
+    root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes, only: Collection[str] | None = None
+) -> Survey:
+    """Look at all feeds, or `only` those of these names."""
+    files = snapshot.scan(FILES).drop("skipped").collect()
+    misrouted, still_right = reroute(snapshot, settings)
+    result = Survey(still_right=still_right)
+    rows = files.to_dicts()
+    current = {(row["feed"], row["path"]): row for row in rows if row["current"]}
+    forgotten = {row["path"]: row for row in current.values() if row["status"] == "forgotten"}
+    fingerprints = {feed.name: reading_fingerprint(feed) for feed in settings.feeds}
+
+    def outdated(row: dict[str, Any]) -> bool:
+        return row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
+
+    def sort(arrival: Arrival) -> None:
+        source = arrival.source
+        row = current.get((arrival.feed.name, source.path)) or forgotten.get(source.path)
+        if row is None or row["content_hash"] != hashes.of(source):
+            result.arrivals.append(arrival)
+        elif row["status"] == "forgotten":
+            result.unchanged += 1
+        elif outdated(row) or row["captures"] != arrival.captures:
+            result.arrivals.append(arrival)
+        elif row["status"] == "refused":
+            result.problems.append(row["error"])
+        else:
+            result.unchanged += 1
+
+    for feed in settings.feeds:
+        sources = None
+        if only is None or feed.name in only:
+            with result.noting_errors(feed.path):
+                sources = find_files(feed, root)
+        if sources is None:  # unseen files are taken to be where they were
+            result.found.update(key for key in current if key[0] == feed.name)
+        elif not sources and feed.name not in files["feed"]:
+            result.warnings.append(f'feed "{feed.name}" has no files: nothing matches {feed.path}')
+        for source in sources or ():
+            result.found.add((feed.name, source.path))
+            with result.noting_errors(source.path):
+                sort(Arrival(feed, source))
+    gone = []
+    for row in (row for row in rows if row["fingerprint"]):
+        is_there = row["current"] and (row["feed"], row["path"]) in result.found
+        if row["status"] == "refused" and row["current"] and not is_there:
+            result.withdrawn.append(row["delivery"])
+        elif row["status"] == "ingested" and not is_there and row["feed"] in fingerprints and outdated(row):
+            gone.append(row["path"])
+    result.warnings += _cautions(settings, gone, result.found)
+    return result
+
+
+def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) -> list[str]:
+    cautions = []
+    if not settings.feeds:
+        cautions.append("volhouse.toml has no [[feed]] table, so no file is read")
+    if gone:
+        cautions.append(
+            f"a changed feed or a new instrument needs {counted(len(gone), 'file')} read again, whose "
+            f"content is gone: {listed(gone)}. The rows stay as first read, until it is delivered again"
+        )
+    if twice := sorted(path for path, feeds in Counter(path for _, path in found).items() if feeds > 1):
+        cautions.append(f"several feeds match {listed(twice)}, and each reads it. Narrow their paths")
+    return cautions

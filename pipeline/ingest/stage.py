@@ -1,0 +1,178 @@
+"""Files to measures, in one commit."""
+
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from ..calendar import check_calendar
+from ..settings.schema import Settings
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.store import Warehouse
+from ..warehouse.tables import INSTRUMENTS
+from ..warehouse.transaction import Transaction
+from ..wording import listed
+from ..work import Meter, Progress, is_remote, meanwhile, spread
+from .days.corporate_actions import changed_actions, declared_actions
+from .days.outdated import past_their_close, stale_hours, with_other_settings
+from .deliveries.hashes import Hashes
+from .deliveries.ledger import Ledger, recount
+from .deliveries.routing import routing_fingerprint
+from .deliveries.settling import settled_stamps
+from .deliveries.survey import Arrival, Survey, survey
+from .portfolios.members import absent_members, portfolios_changed
+from .result import IngestResult
+from .warnings import dropped_rows, new_issues, unknown_actions
+
+if TYPE_CHECKING:
+    from .deliveries.load import Loaded
+
+_LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by itself.
+
+
+def _load_kernels() -> None:
+    """Numba needs about a second for its first call, which can pass while the files are read."""
+    import numpy as np
+
+    from ..day_arrays import Prices
+    from ..measures.realized import realized_variance
+
+    realized_variance(Prices(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0)))
+
+
+@dataclass(frozen=True)
+class Ingestion:
+    root: Path
+    settings: Settings
+    warehouse: Warehouse
+    progress: Progress | None = None
+    feeds: Collection[str] | None = None  # by default, all
+
+    def outstanding(self, snapshot: Snapshot, hashes: Hashes) -> tuple[Survey, bool]:
+        """The state of the feeds, and whether there is work besides their new files."""
+        settings = self.settings
+        found = survey(self.root, settings, snapshot, hashes, self.feeds)
+        hashes.save()
+        instruments = snapshot.read(INSTRUMENTS)
+        stale = (
+            changed_actions(snapshot, declared_actions(self.root, settings)).height
+            or portfolios_changed(instruments, settings)
+            or with_other_settings(instruments, settings)
+            or past_their_close(instruments, time.time_ns())
+            or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
+        )
+        has_rows = pl.col("has_ticks").fill_null(True) | pl.col("last_date").is_not_null()
+        stored = instruments.filter(has_rows, pl.col("portfolio").is_null())
+        if orphans := [symbol for symbol in stored["symbol"] if settings.table_of(symbol) is None]:
+            found.warnings.append(f"no instrument matches {listed(orphans)} any more; the ticks are kept")
+        return found, bool(found.withdrawn or found.still_right or stale)
+
+    def run(self, *, settle: bool) -> IngestResult:
+        hashes, settled = Hashes(self.warehouse.cache), None
+        if settle:  # before the lock is taken, so that no other writer waits too
+            with self.warehouse.reading() as snapshot:
+                arrivals = self.outstanding(snapshot, hashes)[0].arrivals
+            settled = settled_stamps(arrivals)
+        with self.warehouse.writing() as transaction:
+            found, has_work = self.outstanding(transaction.staged, hashes)
+            result = IngestResult([], found.problems, found.unchanged, 0, 0, [], found.warnings)
+            result.unreadable.extend(found.unreadable)
+            ready = []
+            for arrival in found.arrivals:
+                if settled is None or (arrival.source.path, arrival.source.stamp) in settled:
+                    ready.append(arrival)
+                else:
+                    result.waiting.append(arrival.source.path)
+            if not (ready or has_work):
+                return result
+            ledger = self._ledger(transaction, found)
+            with meanwhile(_load_kernels):
+                accepted = self._deliver(transaction, ledger, ready, hashes, result)
+            measured, files = self._measure(transaction, ledger)
+            files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
+            hashes.save()
+            result.warnings.extend(
+                absent_members(staged.read(INSTRUMENTS), self.settings)
+                + unknown_actions(staged)
+                + dropped_rows(staged, files)
+                + new_issues(staged, measured, files)
+            )
+            return replace(
+                result,
+                ingested=sorted(files["path"]),
+                rows=int(files["rows"].sum()),
+                rows_dropped=int(files["rows_dropped"].sum()),
+                symbols=sorted(measured["symbol"]),
+            )
+
+    def forget(self, paths: list[str]) -> list[str]:
+        """Withdraw the first of these spellings of a path that is known. Returns the symbols that changed."""
+        with self.warehouse.writing() as transaction:
+            ledger = self._ledger(transaction, Survey())
+            ledger.forget(paths)
+            return sorted(self._measure(transaction, ledger)[0]["symbol"])
+
+    def _ledger(self, transaction: Transaction, found: Survey) -> Ledger:
+        for table, instrument in self.settings.instruments.items():
+            check_calendar(table, instrument)
+        return Ledger(transaction, found, routing_fingerprint(self.settings))
+
+    def _deliver(
+        self,
+        transaction: Transaction,
+        ledger: Ledger,
+        ready: list[Arrival],
+        hashes: Hashes,
+        result: IngestResult,
+    ) -> list[int]:
+        """Read the files, note in `result` those that stay out, and return the deliveries accepted."""
+        accepted = []
+        for loaded in self._load(ready):
+            source = loaded.arrival.source
+            # A remote worker that dies leaves chunks behind, though its file is then read by another.
+            transaction.dropped_ticks |= not loaded.accepted or is_remote()
+            if loaded.changed:
+                result.waiting.append(source.path)
+                result.warnings.append(f"{source.path} changed while it was read, and waits for the next run")
+            elif loaded.failure:
+                result.unreadable.append(source.path)
+                result.refused.append(loaded.failure)
+            else:
+                hashes.remember(source, loaded.content_hash)
+                delivery = ledger.enter(loaded)
+                if loaded.refusal:
+                    result.newly_refused[source.path] = loaded.refusal
+                    result.refused.append(loaded.refusal)
+                else:
+                    accepted.append(delivery)
+        return accepted
+
+    def _load(self, arrivals: list[Arrival]) -> Iterator["Loaded"]:
+        from .deliveries.load import load
+
+        meter = Meter(self.progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
+        read = partial(load, self.warehouse.ticks, self.settings)
+        for large in (False, True):
+            jobs = [arrival for arrival in arrivals if (arrival.source.size > _LARGE_FILE) == large]
+            yield from spread(read, jobs, meter, at_once=1 if large else None)
+        meter.finish()
+
+    def _measure(self, transaction: Transaction, ledger: Ledger) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The symbols measured, each with its first changed day, and the table of files."""
+        from .days.update import Job, update_measures
+        from .portfolios.store import retire_portfolios, update_portfolios
+
+        retire_portfolios(transaction, self.settings)
+        actions = declared_actions(self.root, self.settings)
+        job = Job(transaction, self.settings, self.warehouse.ticks, actions, time.time_ns())
+        measured = update_measures(job, ledger.close(), self.progress)
+        storing = Meter(self.progress, "Storing", 1)
+        measured = pl.concat([measured, update_portfolios(transaction, self.settings, measured)])
+        files = recount(transaction)
+        transaction.flush()
+        storing.finish()
+        return measured, files

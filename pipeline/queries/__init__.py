@@ -1,0 +1,1 @@
+"""Answers that write nothing, for the commands, the report and Python alike."""

@@ -1,0 +1,153 @@
+"""Fits and rolling forecasts on any daily table, outside a project."""
+
+import datetime as dt
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...models.checks import DataError, check_series, complete_span
+from ...models.estimate import Estimate, fit
+from ...models.interfaces import History, Model
+from ...models.registry import build
+from ...models.rolling import Rolled, Schedule, needed_columns, roll
+from ..errors import FileRefusedError, SettingsError, VolhouseError
+from ..feeds.faults import ContentError
+from ..feeds.tables.dated import Columns, DatedTable, read_dated
+from ..refresh.forecasts.rows import with_breach, with_tails
+from ..work import Meter, Progress
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file, its columns by name or position, and a model with the options of `build`."""
+
+    path: Path
+    column: str
+    realized: str | None
+    model: str
+    options: dict[str, Any]
+
+
+def fit_file(request: Request) -> Estimate:
+    with _explaining(request), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # the caller looks at `converged`
+        history = _read(request, build(request.model, **request.options))[1]
+        return fit(
+            history.returns,
+            request.model,
+            realized=history.realized,
+            regressors=history.regressors,
+            **request.options,
+        )
+
+
+def roll_file(
+    request: Request, schedule: Schedule, progress: Progress | None
+) -> tuple[pl.DataFrame, list[str]]:
+    """The columns of `var_forecasts`, plus `variance` and `realized`; and warnings."""
+    with _explaining(request):
+        model = build(request.model, **request.options)
+        if getattr(model, "fits_levels", False):
+            raise ValueError(f"{request.model} fits a column's level, and gives no VaR. Try arfimax-skst")
+        dates, history = _read(request, model)
+        check_series(history.returns, schedule.min_history, are_returns=True)
+        rolled = roll(model, history, schedule, on_day=Meter(progress, "Forecasting", len(dates)).advance)
+    if not len(rolled.as_of):
+        raise VolhouseError(f"{request.path}: no forecast, since it {rolled.reason}.")
+    ahead = dates.extend(_following(dates))
+    outcomes = {"ret": history.returns, "realized": history.realized}
+    forecasts = pl.DataFrame(
+        {
+            "symbol": request.path.name.split(".")[0],
+            "model": request.model,
+            "date": ahead.gather(rolled.as_of + 1),
+            "as_of": ahead.gather(rolled.as_of),
+            "variance": rolled.variance,
+            **{name: np.append(values, np.nan)[rolled.as_of + 1] for name, values in outcomes.items()},
+        },
+        nan_to_null=True,
+    )
+    rows = with_breach(with_tails(forecasts, rolled.var, rolled.es, schedule.levels))
+    columns = "symbol model date side level as_of var es ret breach variance realized"
+    return rows.select(columns.split()), _cautions(rolled, len(history.returns))
+
+
+def _cautions(rolled: Rolled, days: int) -> list[str]:
+    cautions = []
+    if failed := int((rolled.refitted & ~rolled.converged).sum()):
+        refits = int(rolled.refitted.sum())
+        cautions.append(
+            f"{failed:,} of {refits:,} refits did not converge, and kept the last good parameters"
+        )
+    if missing := days - int(rolled.as_of[0]) - len(rolled.as_of):
+        cautions.append(f"{missing:,} days after the first forecast gave none")
+    return cautions
+
+
+def _following(dates: pl.Series) -> pl.Series:
+    """The next row's number, or the next day of the week on which the file has rows."""
+    if dates.dtype != pl.Date:
+        return dates.tail(1) + 1
+    weekdays = set(dates.tail(60).dt.weekday())
+    later = (dates[-1] + dt.timedelta(days) for days in range(1, 8))
+    return pl.Series([next(day for day in later if day.isoweekday() in weekdays)])
+
+
+def _read(request: Request, model: Model) -> tuple[pl.Series, History]:
+    """The rows in order of date, with their dates or else their numbers from 1."""
+    if model.uses_realized and request.realized is None:
+        raise ValueError(f"{request.model} models realized variance. Name its column with --realized")
+    regressors: Sequence[str] = (*request.options.get("x", ()), *request.options.get("mean_x", ()))
+    wanted = {"returns": request.column} | ({"realized": request.realized} if request.realized else {})
+    wanted |= {f"x {name}": name for name in regressors if name != "rv" or not request.realized}
+
+    def choose(table: DatedTable) -> Columns:
+        places = {
+            role: table.position(role, int(name) if name.isdecimal() and name not in table.names else name)
+            for role, name in wanted.items()
+        }
+        date = table.date_column()
+        return Columns(None if date in places.values() else date, places)
+
+    rows = read_dated(request.path, choose)
+    if "date" in rows.columns:
+        rows = rows.sort("date", maintain_order=True)
+        if len(twice := rows.filter(pl.col("date").is_duplicated())):
+            lines = " and ".join(map(str, twice["line"][:2]))
+            raise DataError(
+                f"{twice['date'][0]} stands twice, on lines {lines}. Keep one series, a row a day"
+            )
+    dates = rows["date"] if "date" in rows.columns else pl.int_range(1, rows.height + 1, eager=True)
+    history = History(
+        rows["returns"].to_numpy(),
+        rows["realized"].to_numpy() if request.realized else np.full(rows.height, np.nan),
+        {role[2:]: rows[role].to_numpy() for role in wanted if role.startswith("x ")},
+    )
+    needed = {
+        f'column "{wanted.get(role, role)}"': own for role, own in needed_columns(model, history).items()
+    }
+    span = complete_span(needed, rows["line"])
+    if model.uses_realized and (history.realized[span] < 0).any():
+        raise DataError(f'column "{request.realized}" is negative. Give the variance, not its logarithm')
+    return dates[span].clone(), history[span]
+
+
+@contextmanager
+def _explaining(request: Request) -> Iterator[None]:
+    if not request.path.is_file():
+        raise SettingsError(f"{request.path}: there is no such file.")
+    try:
+        yield
+    except ContentError as error:
+        kind = SettingsError if error.cause.startswith("it has no column") else FileRefusedError
+        raise kind(f"{request.path}: {error.cause}.\n{error.remedy}.") from None
+    except DataError as error:
+        raise FileRefusedError(f"{request.path}: {error}.") from None
+    except ValueError as error:
+        raise SettingsError(f"{str(error).rstrip('.')}.") from None

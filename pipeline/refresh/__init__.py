@@ -1,0 +1,1 @@
+"""Stage 2: from measures to forecasts and backtests. It starts in `stage`."""

@@ -1,0 +1,152 @@
+"""Where each model's roll starts again, and from which state."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ....models.registry import PORTFOLIO_MODELS
+from ....models.rolling import History, Rolled, Schedule
+from ....models.state import State
+from ...settings.model import Inputs
+from ...settings.schema import Settings
+from ...warehouse.snapshot import Snapshot
+from ...warehouse.tables import DATE, FORECASTS, MODEL_STATUS, TEXT
+from ..backlog import BEGINNING, Backlog
+from ..inputs import PAIR, finished_days, last_forecasts, rows_at
+from .job import Job, model_of
+from .members import with_members
+
+SCOPE = {"symbol": TEXT, "model": TEXT, "since": DATE}
+
+Outcomes = dict[Inputs, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Days:
+    """One symbol's finished days."""
+
+    dates: NDArray[np.datetime64]
+    next_dates: NDArray[np.datetime64]
+    history: History
+    has_grid: bool
+
+    def before(self, date: dt.date) -> int:
+        return int(np.searchsorted(self.dates, np.datetime64(date)))
+
+    def forecasting_before(self, date: dt.date) -> int:
+        return int(np.searchsorted(self.next_dates, np.datetime64(date)))
+
+    def pending(self, since: dt.date) -> list[dt.date]:
+        """The last day before `since`, and any other whose forecast is for a day from `since` on."""
+        end = self.before(since)
+        return self.dates[max(0, min(self.forecasting_before(since), end - 1)) : end].tolist()
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The rows from `since` on are made anew. Those made on a `pending` day stay, with new outcomes."""
+
+    symbol: str
+    days: Days
+    job: Job
+    since: dt.date
+    pending: list[dt.date]
+    last_kept: dt.date | None
+
+    def last_forecast(self, rolled: Rolled) -> dt.date | None:
+        return self.days.dates[rolled.as_of].tolist()[-1] if len(rolled.as_of) else self.last_kept
+
+    def reason(self, rolled: Rolled, settings: Settings) -> str | None:
+        """Why the newest finished day gave no forecast."""
+        days, forecast = self.days, settings.forecast
+        if not len(days.dates):
+            return "has no finished day"
+        if self.last_forecast(rolled) == days.dates[-1].item():
+            return None
+        if model_of(self.job.model).uses_realized and not days.has_grid:
+            minutes = self.job.model.inputs.minutes
+            missing = f"has no {minutes}-minute realized variance"
+            if minutes not in settings.measures.minutes:
+                return f"{missing}: set [forecast] minutes to one of [measures] minutes"
+            return (
+                f"{missing} from intraday prices: load ticks or bars at least that fine, "
+                "or raise [forecast] minutes if its bars are coarser"
+            )
+        return rolled.reason or f"has not reached [forecast] start = {forecast.start}"
+
+
+def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[list[Replay], Outcomes]:
+    """The batch's replays, and the finished days that they draw on."""
+    forecast = settings.forecast
+    scope = [(each.symbol, model, since) for each in batch for model, since in each.replay.items()]
+    setups = {model: settings.setup(model) for model in {model for _, model, _ in scope}}
+    changed = {each.symbol: min(each.replay.values()) for each in batch}
+    window = max(setup.window for setup in setups.values())
+    frames = {
+        inputs: finished_days(snapshot, inputs, window, changed)
+        for inputs in {setup.inputs for setup in setups.values()}
+    }
+    by_inputs = {}
+    for inputs, frame in frames.items():
+        parts = frame.partition_by("symbol", as_dict=True)
+        by_inputs[inputs] = {symbol: _days(parts.get((symbol,), frame.clear()), inputs) for symbol in changed}
+    days = {(symbol, model): by_inputs[setups[model].inputs][symbol] for symbol, model, _ in scope}
+    kept = _last_kept(snapshot, scope, days)
+
+    replays, lost = [], set()
+    for symbol, model, since in scope:
+        own, setup = days[symbol, model], setups[model]
+        history = own.history
+        if setup.base in PORTFOLIO_MODELS:
+            setup, members = settings.setup(model, symbol), list(settings.portfolios[symbol].weights)
+            history = with_members(snapshot, symbol, members, own.dates, history)
+        schedule = Schedule(setup.window, setup.min_history, setup.refit_every, forecast.levels)
+        last_kept, state = kept.get((symbol, model), (None, None))
+        if state is not None and not _is_readable(state, model_of(setup).param_names):
+            lost.add((symbol, model))
+        first = own.before(since)
+        if 0 < first == len(own.dates) and last_kept != own.dates[-1].item():
+            first -= 1  # no day is new, but only trying the newest again tells why it has no forecast
+        first = max(first, own.forecasting_before(forecast.start or BEGINNING))
+        job = Job(setup, history, schedule, first, state)
+        replays.append(Replay(symbol, own, job, since, own.pending(since), last_kept))
+    if lost:
+        return plan(snapshot, settings, [each.restarting(lost) for each in batch])
+    return replays, frames
+
+
+def _days(rows: pl.DataFrame, inputs: Inputs) -> Days:
+    returns, realized, *others = (
+        rows[name].to_numpy(writable=True) for name in ("ret", "realized", *inputs.regressors)
+    )
+    history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)))
+    return Days(rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, rows["has_grid"].any())
+
+
+def _last_kept(
+    snapshot: Snapshot, scope: list[tuple[str, str, dt.date]], days: dict[tuple[str, str], Days]
+) -> dict[tuple[str, str], tuple[dt.date, bytes]]:
+    """The day and state of each last forecast before the change. It is nearly always the day before's."""
+    resumed = [
+        (symbol, model, since, days[symbol, model].dates[count - 1].item())
+        for symbol, model, since in scope
+        if (count := days[symbol, model].before(since))
+    ]
+    forecast_ever = snapshot.read(MODEL_STATUS).filter(pl.col("as_of").is_not_null())
+    keys = pl.DataFrame(resumed, {**SCOPE, "as_of": DATE}, orient="row").join(forecast_ever, PAIR, how="semi")
+    near = rows_at(snapshot, FORECASTS, keys)
+    far = last_forecasts(snapshot, keys.join(near, PAIR, how="anti").drop("as_of"))
+    rows = pl.concat([near, far]).select(*PAIR, "as_of", "state")
+    return {(symbol, model): (as_of, state) for symbol, model, as_of, state in rows.iter_rows()}
+
+
+def _is_readable(state: bytes, names: tuple[str, ...]) -> bool:
+    """A release that changes a model cannot resume from the states of an earlier one."""
+    try:
+        State.decode(state, names)
+    except ValueError:
+        return False
+    return True

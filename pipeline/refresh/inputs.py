@@ -1,0 +1,122 @@
+"""What a refresh reads. Each scan serves a batch of symbols, and opens only the files that it needs."""
+
+import datetime as dt
+from collections.abc import Collection
+
+import polars as pl
+
+from ..measure_list import MEASURES
+from ..settings.model import Inputs
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.tables import DAILY, FORECASTS, REALIZED_VARIANCE, Table
+from ..warehouse.tables.library import REALIZED_MEASURES
+
+PAIR = ["symbol", "model"]
+
+_REALIZED_COLUMN = {"scaled": "rv_scaled", "included": "rv_overnight"}
+_CALENDAR_DAYS_PER_USABLE_DAY = 1.6  # 365 / 252, and a tenth more for thin and missing days
+# Rounding can give an unchanged price a variance near 1e-25 percent², whose logarithm would wreck a fit.
+# One step in a price's eighth digit gives 1e-12.
+_ROUNDING = 1e-18
+
+
+def scan_symbols(
+    snapshot: Snapshot,
+    table: Table,
+    symbols: Collection[str],
+    since: dt.date = dt.date.min,
+    until: dt.date = dt.date.max,
+) -> pl.LazyFrame:
+    symbol = pl.col("symbol")
+    # Files are sorted by symbol, so the range skips most row groups.
+    return snapshot.scan(table, since, until).filter(
+        symbol.is_between(pl.lit(min(symbols, default="")), pl.lit(max(symbols, default=""))),
+        symbol.is_in(pl.Series(list(symbols), dtype=pl.String).implode()),
+        pl.col(str(table.dated_by)).is_between(since, until),
+    )
+
+
+def finished_days(
+    snapshot: Snapshot, inputs: Inputs, window: int, changed: dict[str, dt.date]
+) -> pl.DataFrame:
+    """Each symbol's finished days, from at least a window of usable days before its first changed day.
+
+    The columns are symbol, date, next_date, ret, realized (null unless ok and positive) and has_grid.
+    """
+    reach = round(window * _CALENDAR_DAYS_PER_USABLE_DAY)
+    since = dt.date.fromordinal(max(1, min(changed.values()).toordinal() - reach))
+    days = _days(snapshot, inputs, changed, since, dt.date.max)
+    if since > dt.date.min:
+        ends = pl.DataFrame({"symbol": list(changed), "end": list(changed.values())})
+        usable = days.join(ends, on="symbol").filter(
+            pl.col("date") < pl.col("end"),
+            pl.col("ret").is_finite() & pl.col("realized").is_finite(),
+        )
+        full = usable.group_by("symbol").len().filter(pl.col("len") >= window)
+        if short := set(changed) - set(full["symbol"]):
+            days = pl.concat([_days(snapshot, inputs, short, dt.date.min, since - dt.timedelta(1)), days])
+    return days.sort("symbol", "date")
+
+
+def _days(
+    snapshot: Snapshot, inputs: Inputs, symbols: Collection[str], since: dt.date, until: dt.date
+) -> pl.DataFrame:
+    variances = (
+        scan_symbols(snapshot, REALIZED_VARIANCE, symbols, since, until)
+        .filter(pl.col("minutes") == inputs.minutes)
+        .select("symbol", "date", "rv", realized=_REALIZED_COLUMN[inputs.overnight])
+    )
+    days = scan_symbols(snapshot, DAILY, symbols, since, until).filter(pl.col("status") != "open")
+    days, ok = days.join(variances, on=["symbol", "date"], how="left"), pl.col("status") == "ok"
+    if used := [name for name in MEASURES if name in (inputs.measure, *inputs.regressors)]:
+        measures = scan_symbols(snapshot, REALIZED_MEASURES, symbols, since, until)
+        measures = measures.filter(pl.col("minutes") == inputs.minutes).select("symbol", "date", *used)
+        days = days.join(measures, on=["symbol", "date"], how="left")
+        days = days.with_columns(pl.when(ok).then(name).alias(name) for name in used)
+        if inputs.measure in used:
+            days = days.with_columns(realized=_with_night(inputs))
+    return days.select(
+        "symbol",
+        "date",
+        "next_date",
+        *dict.fromkeys(("ret", *inputs.regressors)),
+        realized=pl.when(ok, pl.col("realized") > _ROUNDING).then("realized"),
+        has_grid=pl.col("rv").is_not_null(),
+    ).collect()
+
+
+def _with_night(inputs: Inputs) -> pl.Expr:
+    measure = pl.col(inputs.measure)
+    if MEASURES[inputs.measure].span == "day":
+        return measure
+    if inputs.overnight == "scaled":
+        return measure * pl.col("overnight_scale")
+    return measure + pl.col("ret_overnight") ** 2
+
+
+def rows_at(snapshot: Snapshot, table: Table, keys: pl.DataFrame) -> pl.DataFrame:
+    """The table's rows with the symbol, model and as_of of a row of `keys`."""
+    if keys.is_empty():
+        return table.empty()
+    days = keys["as_of"].unique().sort()
+    return (
+        scan_symbols(snapshot, table, set(keys["symbol"]), days[0], days[-1])
+        .filter(pl.col("as_of").is_in(days.implode()))
+        .join(keys.lazy(), on=[*PAIR, "as_of"], how="semi")
+        .collect()
+    )
+
+
+def last_forecasts(snapshot: Snapshot, scope: pl.DataFrame) -> pl.DataFrame:
+    """Each symbol and model's last forecast made before its `since`, however long ago."""
+    if scope.is_empty():
+        return FORECASTS.empty()
+    keys = (
+        scan_symbols(snapshot, FORECASTS, set(scope["symbol"]), until=scope["since"].sort()[-1])
+        .select(*PAIR, "as_of")
+        .join(scope.lazy(), on=PAIR)
+        .filter(pl.col("as_of") < pl.col("since"))
+        .group_by(PAIR)
+        .agg(pl.col("as_of").max())
+    )
+    return rows_at(snapshot, FORECASTS, keys.collect())

@@ -1,0 +1,172 @@
+"""The refresh stage: stored measures in; forecasts, fits and backtests out."""
+
+import datetime as dt
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import chain, groupby
+
+import polars as pl
+
+from ..errors import SettingsError
+from ..settings.schema import Forecast, Settings
+from ..warehouse.tables import (
+    FORECASTS,
+    INSTRUMENTS,
+    MODEL_FITS,
+    MODEL_PARAMS,
+    MODEL_STATUS,
+    STANDARDIZED_RETURNS,
+    TEXT,
+    VAR_FORECASTS,
+)
+from ..warehouse.tables.regimes import REGIME_PROBABILITIES
+from ..warehouse.transaction import Transaction
+from ..work import Meter, Progress, cores, is_remote, spread
+from .backlog import BEGINNING, Backlog, backlogs
+from .followers import Change, follow
+from .forecasts.job import metered, model_of, run_job
+from .forecasts.replay import SCOPE, Replay, plan
+from .forecasts.rows import Done, store
+from .forecasts.workers import Workers
+from .inputs import PAIR
+from .result import RefreshResult
+from .summary import Tally
+
+_TABLES = (
+    FORECASTS,
+    STANDARDIZED_RETURNS,
+    VAR_FORECASTS,
+    MODEL_FITS,
+    MODEL_PARAMS,
+    MODEL_STATUS,
+    REGIME_PROBABILITIES,
+)
+_BATCH_SYMBOLS = 64
+_HELD_FORECASTS = 20_000  # handed to the transaction at once
+_WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start
+
+Pair = tuple[str, str]
+
+
+def refresh(
+    transaction: Transaction, settings: Settings, symbols: Sequence[str] | None, progress: Progress | None
+) -> RefreshResult:
+    """Bring `symbols`, or all instruments, up to date."""
+    transaction.flush()
+    work, warnings = backlogs(transaction.staged, settings), []
+    if symbols is not None:
+        chosen = set(symbols)
+        work = [backlog for backlog in work if backlog.symbol in chosen]
+        known = {*transaction.staged.read(INSTRUMENTS)["symbol"], *(backlog.symbol for backlog in work)}
+        warnings = [
+            f'"{symbol}" is not in the warehouse. To list its instruments, run: volhouse status'
+            for symbol in sorted(chosen - known)
+        ]
+    tally = Tally(settings)
+    if work:
+        _check_models(settings)
+        removed = _frame([(backlog.symbol, model) for backlog in work for model in backlog.remove])
+        for table in _TABLES:
+            transaction.delete(table, removed)
+        rolled = _roll(
+            transaction, settings, [backlog for backlog in work if backlog.replay], tally, progress
+        )
+        scope = [(each.symbol, model, since) for each in work for model, since in each.replay.items()]
+        changed = pl.DataFrame(scope, SCOPE, orient="row").join(_frame(rolled), on=PAIR, how="semi")
+        warnings += follow(Change(transaction, settings, changed, removed, progress))
+        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - tally.failed_symbols)
+    return tally.result([backlog.symbol for backlog in work if backlog.measured], warnings)
+
+
+def _check_models(settings: Settings) -> None:
+    pairs = [(name, owner) for owner in ("", *settings.portfolios) for name in settings.models_of(owner)]
+    for name, owner in pairs:
+        try:
+            model_of(settings.setup(name, owner))
+        except (TypeError, ValueError) as error:
+            raise SettingsError(f'volhouse.toml: model "{name}": {str(error).rstrip(".")}.') from None
+
+
+def _roll(
+    transaction: Transaction, settings: Settings, work: list[Backlog], tally: Tally, progress: Progress | None
+) -> list[Pair]:
+    """Store the forecasts, and return the symbols and models that were rolled."""
+    sizes = {
+        (backlog.symbol, model): _expected_days(backlog, since, settings.forecast)
+        for backlog in work
+        for model, since in backlog.replay.items()
+    }
+    meter = Meter(progress, "Forecasting", sum(sizes.values()))
+    parallel = not is_remote() and cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
+    pairs: list[Pair] = []
+    with Workers() as workers:
+        run = partial(metered, workers.run if parallel else run_job)
+        for batch in _batches(work):
+            replays, days = plan(transaction.staged, settings, batch)
+            done: Done = []
+            held = 0
+            jobs = [
+                [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
+                for _, group in groupby(replays, _company)
+            ]
+            results = spread(run, jobs, meter, at_once=None if parallel else 1)
+            # After an error, the threads must hand their workers back before those are stopped.
+            with closing(results):  # pyright: ignore[reportArgumentType]
+                for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
+                    if isinstance(rolled, str):
+                        tally.fail(replay, rolled)
+                        continue
+                    tally.add(replay, rolled)
+                    pairs.append((replay.symbol, replay.job.model.name))
+                    done.append((replay, rolled))
+                    held += len(rolled.as_of)
+                    if held >= _HELD_FORECASTS:
+                        store(transaction, settings, done, days)
+                        done, held = [], 0
+            store(transaction, settings, done, days)
+    meter.finish()
+    return pairs
+
+
+def _company(replay: Replay) -> Hashable:
+    """Equal for neighbours that may share fits, and so run in turn in one process."""
+    setup = replay.job.model
+    if getattr(model_of(setup), "shares_fits", False):
+        return replay.symbol, setup.inputs, setup.window, setup.min_history, setup.refit_every
+    return replay.symbol, setup.name
+
+
+def _expected_days(backlog: Backlog, since: dt.date, forecast: Forecast) -> int:
+    if backlog.first_date is None or backlog.last_date is None:
+        return 1
+    first = max(since, backlog.first_date, forecast.start or BEGINNING)
+    return 1 + max(0, (backlog.last_date - first).days) * 5 // 7
+
+
+def _batches(work: list[Backlog]) -> Iterator[list[Backlog]]:
+    """Symbols that changed in the same year go together, so that one backfill widens no other read."""
+
+    def year(backlog: Backlog) -> int:
+        return min(backlog.replay.values()).year
+
+    for _, group in groupby(sorted(work, key=year), year):
+        alike = list(group)
+        for start in range(0, len(alike), _BATCH_SYMBOLS):
+            yield alike[start : start + _BATCH_SYMBOLS]
+
+
+def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str]) -> None:
+    instruments = transaction.staged.read(INSTRUMENTS)
+    fresh = pl.col("symbol").is_in(pl.Series(list(symbols), dtype=TEXT).implode())
+    values = {"stale_from": None, "minutes": forecast.minutes, "overnight": forecast.overnight}
+    marked = instruments.with_columns(
+        pl.when(fresh).then(pl.lit(value, INSTRUMENTS.columns[name])).otherwise(name).alias(name)
+        for name, value in values.items()
+    )
+    if not marked.equals(instruments):
+        transaction.overwrite(INSTRUMENTS, marked)
+
+
+def _frame(pairs: list[Pair]) -> pl.DataFrame:
+    return pl.DataFrame(pairs, dict.fromkeys(PAIR, TEXT), orient="row")

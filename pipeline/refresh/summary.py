@@ -1,0 +1,87 @@
+"""What happened in a refresh, in few enough lines to be read."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from ...models.rolling import Rolled
+from ..settings.schema import Settings
+from .forecasts.job import model_of
+from .forecasts.replay import Replay
+from .result import RefreshResult
+
+_LISTED = 3  # instruments that get a line of their own for one kind of warning
+_DATED_AFTER = 5  # finished days in a row that a model of realized variance may skip without a warning
+
+
+class Tally:
+    def __init__(self, settings: Settings) -> None:
+        self.failed_symbols: set[str] = set()
+        self._settings = settings
+        self._forecasts = 0
+        self._failed: list[str] = []
+        self._unconverged: Counter[str] = Counter()
+        self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)  # models by symbol and remark
+
+    def fail(self, replay: Replay, cause: str) -> None:
+        self.failed_symbols.add(replay.symbol)
+        self._failed.append(
+            f"{replay.symbol}: {replay.job.model.name} failed ({cause}), so its forecasts are out of date.\n"
+            "To try again, run: volhouse refresh"
+        )
+
+    def add(self, replay: Replay, rolled: Rolled) -> None:
+        job, history = replay.job, replay.job.history
+        self._forecasts += len(rolled.as_of)
+        if unconverged := int((rolled.refitted & ~rolled.converged).sum()):
+            self._unconverged[replay.symbol] += unconverged
+        wrong_side = (rolled.var[:, 0] >= 0).any(axis=1) | (rolled.var[:, 1] <= 0).any(axis=1)
+        if wrong_side.any():
+            date = replay.days.next_dates[rolled.as_of[wrong_side][-1]]
+            remark = f"has a VaR that is no loss, last for {date}: the mean forecast outweighs the risk in"
+            self._notes[replay.symbol, remark].append(job.model.name)
+        if reason := replay.reason(rolled, self._settings):
+            self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model.name)
+        elif model_of(job.model).uses_realized:
+            last = np.flatnonzero(np.isfinite(history.returns) & (history.realized > 0))[-1]
+            if len(history.returns) - 1 - last > _DATED_AFTER:
+                date = replay.days.dates[last]
+                remark = f"has no usable realized variance after {date}. Later days are unknown to"
+                self._notes[replay.symbol, remark].append(job.model.name)
+
+    def result(self, symbols: list[str], warnings: list[str]) -> RefreshResult:
+        return RefreshResult(
+            symbols=[symbol for symbol in symbols if symbol not in self.failed_symbols],
+            forecasts=self._forecasts,
+            unconverged=self._unconverged.total(),
+            failed=self._failed,
+            warnings=[*warnings, *self._remarks(), *self._convergence()],
+        )
+
+    def _remarks(self) -> list[str]:
+        kinds: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for (symbol, remark), models in self._notes.items():
+            kinds[re.sub(r"\d+|days?", "", remark)][symbol].append(f"{symbol} {remark} {', '.join(models)}.")
+        lines = []
+        for by_symbol in kinds.values():
+            symbols = sorted(by_symbol)
+            listed = symbols if len(symbols) <= _LISTED else symbols[:1]
+            lines += [line for symbol in listed for line in by_symbol[symbol]]
+            if others := symbols[len(listed) :]:
+                lines[-1] += f" Likewise {_some(others)}."
+        return lines
+
+    def _convergence(self) -> list[str]:
+        if not (count := self._unconverged.total()):
+            return []
+        return [
+            f"{count:,} {'refit' if count == 1 else 'refits'} of {_some(sorted(self._unconverged))} did not "
+            "converge, and kept the last good parameters. To list them, run: "
+            'volhouse sql "FROM model_fits WHERE NOT converged"'
+        ]
+
+
+def _some(symbols: list[str]) -> str:
+    more = len(symbols) - _LISTED
+    return ", ".join(symbols[:_LISTED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from volhouse.models.interfaces import History
+from volhouse.models.registry import build
+from volhouse.models.risk.capital import requirements
+from volhouse.models.risk.horizons import horizon_var_and_es, running_returns, tails
+
+# Residuals that are as normal as 4,000 numbers can be.
+SCORES = np.random.default_rng(0).permutation(norm.ppf((np.arange(4000) + 0.5) / 4000))
+WINDOW = History(2 * SCORES, np.ones(4000))
+CONSTANT = build("constant-normal", ar=0), WINDOW, np.array([0.0, 4.0])
+
+
+@pytest.mark.parametrize("days", [2, 10, 60])
+def test_constant_normal_variance_scales_with_the_root_of_time(days):
+    levels = np.array([0.05, 0.01])
+    var, es = horizon_var_and_es(*CONSTANT, days, (0.05, 0.01), np.random.default_rng(1))
+    scale = 2 * math.sqrt(days) * np.array([[-1], [1]])
+    # Three standard errors of a 1% quantile of 20,000 are 3.4% of it.
+    assert var == pytest.approx(scale * norm.isf(levels), rel=0.035)
+    assert es == pytest.approx(scale * norm.pdf(norm.isf(levels)) / levels, rel=0.035)
+
+
+def test_summed_garch_returns_have_the_analytic_term_structure():
+    model, params = build("garch-normal", ar=0), np.array([0.0, 0.1, 0.05, 0.85])
+    first, rng = model.filter(WINDOW, params).variance, np.random.default_rng(2)
+    blocks = running_returns(model, WINDOW, params, rng.standard_normal, (50_000, 20), rng)
+    sums = np.concatenate(list(blocks))
+    assert sums.shape == (50_000, 20)
+    assert sums.var(axis=0) == pytest.approx(np.cumsum(1 + (first - 1) * 0.9 ** np.arange(20)), rel=0.025)
+
+
+def test_one_days_capital_is_the_normal_quantile_as_a_simple_loss():
+    long, short = requirements(*CONSTANT, 1, 200_000, np.random.default_rng(3))
+    move = 0.02 * norm.isf(0.05)
+    assert long.capital == pytest.approx(100 * (1 - math.exp(-move)), rel=0.007)
+    assert short.capital == pytest.approx(100 * (math.exp(move) - 1), rel=0.007)
+    # The variance of m + c s on n normal values is σ² (1 + c² / 2) / n.
+    error = 2 * math.sqrt((1 + norm.isf(0.05) ** 2 / 2) / 200)
+    for each in (long, short):
+        assert each.lower < each.capital < each.upper
+        assert each.upper - each.lower == pytest.approx(2 * 1.96 * error, rel=0.12)
+
+
+def test_the_worst_of_30_closes_follows_the_reflection_principle():
+    long, short = requirements(*CONSTANT, 30, 50_000, np.random.default_rng(4))
+    # P(max > b) = 2 P(end > b), with Siegmund's 0.5826 σ for watching only the closes.
+    barrier = 0.02 * (math.sqrt(30) * norm.isf(0.025) - 0.5826)
+    assert long.empirical == pytest.approx(100 * (1 - math.exp(-barrier)), rel=0.02)
+    assert short.empirical == pytest.approx(100 * (math.exp(barrier) - 1), rel=0.02)
+
+
+@pytest.mark.parametrize("runaway", [-1e9, -np.inf, np.nan])
+def test_a_runaway_path_leaves_the_quantile_and_voids_the_shortfall(runaway):
+    var, es = tails(np.r_[runaway, np.arange(-499.0, 500)], (0.01,))
+    assert var[0, 0] == -490
+    assert np.isnan(es[0, 0])
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32), st.floats(0.005, 0.2), st.floats(-3, 3))
+def test_shortfall_lies_beyond_var_and_levels_never_cross(seed, level, drift):
+    var, es = tails(np.random.default_rng(seed).normal(drift, 1, 10_000), (level, 2 * level))
+    assert (es[0] <= var[0]).all() and (es[1] >= var[1]).all()
+    assert var[0, 0] < var[0, 1] < var[1, 1] < var[1, 0]
+
+
+def test_a_trend_that_the_model_lacks_adds_no_drift_to_capital():
+    model, _, params = CONSTANT
+    rising = History(WINDOW.returns + 0.3, WINDOW.realized)
+    flat, trending = (
+        requirements(model, window, params, 30, 2000, np.random.default_rng(5)) for window in (WINDOW, rising)
+    )
+    assert [each.capital for each in trending] == pytest.approx([each.capital for each in flat])
