@@ -9,8 +9,8 @@ from ..settings.schema import Settings
 from ..warehouse.transaction import Transaction
 from ..work import Progress
 
-#: Modules of `pipeline`, each with a function `update(change: Change) -> list[str]` that returns warnings.
-_FOLLOWERS = ("evaluation.stored", "horizons.stored", "facts.stored")
+#: Modules of `refresh`, each with a function `update(change: Change) -> list[str]` that returns warnings.
+_FOLLOWERS = ("evaluation.stored", "horizons.simulation", "stylized_facts")
 
 
 @dataclass(frozen=True)
@@ -26,5 +26,5 @@ class Change:
 
 def follow(change: Change) -> list[str]:
     change.transaction.flush()
-    followers = (import_module(f"..{name}", __package__) for name in _FOLLOWERS)
+    followers = (import_module(f".{name}", __package__) for name in _FOLLOWERS)
     return [warning for follower in followers for warning in follower.update(change)]
