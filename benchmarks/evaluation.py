@@ -17,8 +17,9 @@ from scipy import stats
 from volhouse.models.evaluation.comparison import compare
 from volhouse.models.evaluation.tails import tail_statistics
 from volhouse.models.evaluation.tally import TALLY, add_days
-from volhouse.pipeline.refresh.evaluation.stored import update
-from volhouse.pipeline.refresh.followers import Change
+from volhouse.pipeline.refresh.backlog import outdated_later
+from volhouse.pipeline.refresh.evaluation.comparison import update_comparison
+from volhouse.pipeline.refresh.evaluation.running_backtests import update_backtests
 from volhouse.pipeline.settings.schema import Settings
 from volhouse.pipeline.warehouse import tables
 from volhouse.pipeline.warehouse.store import Warehouse
@@ -61,7 +62,14 @@ def load(transaction: Transaction, settings: Settings, symbols: list[str], dates
     insert(transaction, tables.MODEL_STATUS, pairs.with_columns(as_of=dates[-1]))
     transaction.flush()
     start = time.process_time()
-    update(Change(transaction, settings, pairs.with_columns(since=dates[0]), pairs.clear(), None))
+    backtests, compared, *_ = outdated_later(
+        transaction.staged, settings, dict.fromkeys(pairs.rows(), dates[0])
+    )
+    for each in (backtests, compared):
+        each.delete(transaction, list(each.due))
+        each.stamp(transaction)
+    update_backtests(transaction, backtests.due, None)
+    update_comparison(transaction, settings.forecast, sorted(compared.symbols()), None)
     transaction.flush()
     return time.process_time() - start
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Self
@@ -15,12 +14,11 @@ from .errors import SettingsError, VolhouseError
 from .ingest.deliveries.hashes import Hashes
 from .ingest.result import IngestResult, Pending
 from .ingest.stage import Ingestion
-from .refresh.backlog import stale_symbols
+from .refresh.backlog import backlogs
 from .refresh.result import RefreshResult
 from .settings.load import FILE_NAME, find_root, load_settings
 from .settings.schema import Settings
 from .warehouse.store import Warehouse
-from .warehouse.tables import MODEL_STATUS
 from .warehouse.views import Parameters, Query, querying
 from .work import Progress
 
@@ -78,15 +76,11 @@ class Project:
         self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None
     ) -> RefreshResult:
         """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
-        from .refresh.forecasts.published import new_breaches, publish
         from .refresh.stage import refresh
 
         settings = self.settings
         with self._warehouse(settings).writing() as transaction:
-            before = transaction.staged.read(MODEL_STATUS)
-            result = refresh(transaction, settings, _as_list(symbols), progress)
-            publish(transaction, result.symbols)
-            return replace(result, breaches=new_breaches(transaction.staged, before, result.symbols))
+            return refresh(transaction, settings, _as_list(symbols), progress)
 
     def forget(self, path: str | os.PathLike[str], *, progress: Progress | None = None) -> list[str]:
         """Withdraw a delivered file and its measures, and return the symbols that now need a refresh.
@@ -110,7 +104,7 @@ class Project:
             found, has_work = Ingestion(self.root, settings, warehouse).outstanding(
                 snapshot, Hashes(warehouse.cache)
             )
-            stale = bool(stale_symbols(snapshot, settings))
+            stale = bool(backlogs(snapshot, settings))
             return Pending(has_work or bool(found.arrivals), stale, found.problems, found.warnings)
 
     def sql(self, query: str, params: Parameters = None) -> pl.DataFrame:

@@ -1,6 +1,5 @@
 """Trading days and their hours."""
 
-import difflib
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from ..settings.instrument import Instrument
 from .clock import EPOCH, Integers, on_weekdays, open_and_close
+from .exchanges import edition as edition
 from .exchanges import exchange_days
 from .own_hours import periods, with_own_hours, with_own_lunch, without_overlaps
 
@@ -61,8 +62,7 @@ def check_calendar(table: str, instrument: Instrument) -> None:
 
     known = [*exchange_calendars.get_calendar_names(), *_ROUND_THE_CLOCK]
     if name not in known:
-        nearest = difflib.get_close_matches(name.upper(), known, n=1)
-        hint = f'Did you mean "{nearest[0]}"? ' if nearest else ""
+        hint = f"{did_you_mean(name, known)} ".lstrip()
         raise SettingsError(
             f'volhouse.toml: instrument "{table}" has the unknown calendar "{name}". {hint}'
             'Use a code of exchange_calendars, such as "XNYS" or "XLON", or "24/7", "24/5" or "FX".'

@@ -1,8 +1,15 @@
 """The days and hours that exchange_calendars knows, carried on beyond its range."""
 
 import datetime as dt
+import hashlib
 import math
 import threading
+import zoneinfo
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +22,18 @@ _REGULAR = ~pl.col("late_open") & ~pl.col("early_close")
 
 _built: dict[str, tuple[int, int, pl.DataFrame, str]] = {}
 _building = threading.Lock()
+
+
+@cache
+def edition() -> str:
+    """A hash that changes with the code and data behind any trading hours. It imports neither, for speed."""
+    digest = hashlib.sha256(f"{pl.__version__} {version('exchange_calendars')} {version('tzdata')}".encode())
+    package = find_spec("exchange_calendars")
+    sources = Path(package.origin).parent.rglob("*.py") if package and package.origin else []
+    for path in (*sorted(sources), *(Path(folder, "tzdata.zi") for folder in zoneinfo.TZPATH)):
+        with suppress(OSError):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def exchange_days(name: str, days: Integers, extra: Integers) -> tuple[pl.DataFrame, str]:

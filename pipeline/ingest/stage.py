@@ -1,5 +1,6 @@
 """Files to measures, in one commit."""
 
+import logging
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -18,13 +19,14 @@ from ..warehouse.transaction import Transaction
 from ..wording import listed
 from ..work import Meter, Progress, is_remote, meanwhile, spread
 from .days.corporate_actions import changed_actions, declared_actions
-from .days.outdated import past_their_close, stale_hours, with_other_settings
+from .days.outdated import outdated_days, past_their_close, stale_hours
+from .days.trading_hours import has_new_calendar
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
 from .deliveries.routing import routing_fingerprint
 from .deliveries.settling import settled_stamps
 from .deliveries.survey import Arrival, Survey, survey
-from .portfolios.members import absent_members, portfolios_changed
+from .portfolios.changes import absent_members, outdated_portfolios
 from .result import IngestResult
 from .warnings import dropped_rows, new_issues, unknown_actions
 
@@ -60,8 +62,9 @@ class Ingestion:
         instruments = snapshot.read(INSTRUMENTS)
         stale = (
             changed_actions(snapshot, declared_actions(self.root, settings)).height
-            or portfolios_changed(instruments, settings)
-            or with_other_settings(instruments, settings)
+            or outdated_portfolios(snapshot, settings).symbols()
+            or outdated_days(snapshot, instruments, settings).symbols()
+            or has_new_calendar(snapshot)
             or past_their_close(instruments, time.time_ns())
             or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
         )
@@ -92,11 +95,12 @@ class Ingestion:
             ledger = self._ledger(transaction, found)
             with meanwhile(_load_kernels):
                 accepted = self._deliver(transaction, ledger, ready, hashes, result)
-            measured, files = self._measure(transaction, ledger)
+            measured, files, notes = self._measure(transaction, ledger)
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
             hashes.save()
             result.warnings.extend(
-                absent_members(staged.read(INSTRUMENTS), self.settings)
+                notes
+                + absent_members(staged.read(INSTRUMENTS), self.settings)
                 + unknown_actions(staged)
                 + dropped_rows(staged, files)
                 + new_issues(staged, measured, files)
@@ -114,7 +118,10 @@ class Ingestion:
         with self.warehouse.writing() as transaction:
             ledger = self._ledger(transaction, Survey())
             ledger.forget(paths)
-            return sorted(self._measure(transaction, ledger)[0]["symbol"])
+            measured, _, notes = self._measure(transaction, ledger)
+        for note in notes:
+            logging.getLogger("volhouse").warning("%s", note)
+        return sorted(measured["symbol"])
 
     def _ledger(self, transaction: Transaction, found: Survey) -> Ledger:
         for table, instrument in self.settings.instruments.items():
@@ -161,18 +168,20 @@ class Ingestion:
             yield from spread(read, jobs, meter, at_once=1 if large else None)
         meter.finish()
 
-    def _measure(self, transaction: Transaction, ledger: Ledger) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The symbols measured, each with its first changed day, and the table of files."""
-        from .days.update import Job, update_measures
+    def _measure(
+        self, transaction: Transaction, ledger: Ledger
+    ) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
+        """The symbols measured, each with its first changed day; the table of files; notes for the user."""
+        from .days.update import Measuring, update_measures
         from .portfolios.store import retire_portfolios, update_portfolios
 
         retire_portfolios(transaction, self.settings)
         actions = declared_actions(self.root, self.settings)
-        job = Job(transaction, self.settings, self.warehouse.ticks, actions, time.time_ns())
-        measured = update_measures(job, ledger.close(), self.progress)
+        job = Measuring(transaction, self.settings, self.warehouse.ticks, actions, time.time_ns())
+        measured, notes = update_measures(job, ledger.close(), self.progress)
         storing = Meter(self.progress, "Storing", 1)
-        measured = pl.concat([measured, update_portfolios(transaction, self.settings, measured)])
+        portfolios, more_notes = update_portfolios(transaction, self.settings, measured)
         files = recount(transaction)
         transaction.flush()
         storing.finish()
-        return measured, files
+        return pl.concat([measured, portfolios]), files, notes + more_notes

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from ..refresh.backlog import forecasting
 from ..refresh.evaluation.backtests import backtests
 from ..refresh.evaluation.comparison import common_days, comparison
 from ..refresh.evaluation.outcomes import realized_days, var_outcomes
-from ..refresh.evaluation.stored_comparison import forecasting
 from ..refresh.forecasts.job import model_of
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot

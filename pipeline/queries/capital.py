@@ -7,7 +7,9 @@ import polars as pl
 
 from ...models.risk.capital import requirements
 from ..project import Project
+from ..refresh.backlog import outdated_forecasts
 from ..refresh.horizons.origins import obstacle, origins
+from ..warehouse.stamps import scope_frame
 from ..warehouse.store import Warehouse
 from ..warehouse.tables import DATE, INSTRUMENTS, INT, MODEL_STATUS, REAL, TEXT
 
@@ -22,14 +24,15 @@ def capital_table(
     """The requirements of one instrument or of all, and by symbol why any has none."""
     settings, rows = project.settings, []
     with Warehouse(project.root / "warehouse", settings.warehouse).reading() as snapshot:
-        instruments = snapshot.read(INSTRUMENTS).select("symbol", "stale_from")
+        instruments = snapshot.read(INSTRUMENTS).select("symbol")
         if symbol is not None:
             instruments = instruments.filter(pl.col("symbol") == symbol)
         statuses = (
             snapshot.read(MODEL_STATUS)
-            .filter(pl.col("model") == model, pl.col("fingerprint") == settings.model_fingerprint(model))
+            .filter(model=model)
             .join(instruments, on="symbol")
-            .filter((pl.col("stale_from") > pl.col("as_of")) | pl.col("stale_from").is_null())
+            .join(scope_frame(outdated_forecasts(snapshot, settings).due), on=["symbol", "model"], how="left")
+            .filter((pl.col("since") > pl.col("as_of")) | pl.col("since").is_null())
         )
         reasons = dict.fromkeys(instruments["symbol"], _OUTDATED)
         reasons |= dict(statuses.select("symbol", "reason").drop_nulls().iter_rows())

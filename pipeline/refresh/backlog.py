@@ -1,15 +1,21 @@
-"""What a refresh has to do, found from three small tables and without importing anything numerical."""
+"""What a refresh has to do, found from small tables and without importing anything numerical."""
 
 import datetime as dt
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
+
+import polars as pl
 
 from ..settings.schema import Settings
+from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS
-from .horizons.wanted import held_fingerprints, wanted_fingerprints
+from ..warehouse.stamps import BEGINNING, Key, Outdated, outdated
+from ..warehouse.tables import INSTRUMENTS, MODEL_COMPARISON, MODEL_STATUS
 
-BEGINNING = dt.date.min
+_LONG_HISTORY = dt.timedelta(days=365)
 
 
 @dataclass(frozen=True)
@@ -21,45 +27,99 @@ class Backlog:
     first_date: dt.date | None
     last_date: dt.date | None
     replay: dict[str, dt.date]  # each model's first changed day, or BEGINNING
-    remove: list[str]  # models whose rows go
 
-    def restarting(self, pairs: set[tuple[str, str]]) -> "Backlog":
+    def restarting(self, pairs: set[Key]) -> "Backlog":
         """The same, but from the beginning for these symbols and models."""
         replay = {m: BEGINNING if (self.symbol, m) in pairs else since for m, since in self.replay.items()}
         return replace(self, replay=replay)
 
 
 def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
+    """One for each symbol for which a refresh has anything to do."""
+    instruments, labels = _instruments(snapshot), (settings.forecast.minutes, settings.forecast.overnight)
+    forecasts, replay = outdated_forecasts(snapshot, settings), defaultdict(dict)
+    for (symbol, model), since in forecasts.due.items():
+        replay[symbol][model] = since
+    symbols = forecasts.symbols().union(*(each.symbols() for each in outdated_later(snapshot, settings, {})))
+    symbols |= set(snapshot.read(INSTRUMENTS).drop_nulls("stale_from")["symbol"])
+    symbols |= {symbol for symbol, row in instruments.items() if (row["minutes"], row["overnight"]) != labels}
+    return [
+        Backlog(symbol, bool(row), row.get("first_date"), row.get("last_date"), replay[symbol])
+        for symbol in sorted(symbols)
+        for row in [instruments.get(symbol, {})]
+    ]
+
+
+def outdated_forecasts(snapshot: Snapshot, settings: Settings) -> Outdated:
+    fingerprint_of, instruments = cache(settings.model_fingerprint), _instruments(snapshot)
+    keys = [(symbol, model) for symbol in instruments for model in settings.models_of(symbol)]
+    changed = {key: instruments[key[0]]["stale_from"] for key in keys}
+    wanted = {key: fingerprint_of(key[1]) for key in keys}
+    return outdated(snapshot, "forecasts", wanted, changed, _bases(settings))
+
+
+def outdated_later(snapshot: Snapshot, settings: Settings, rolled: Mapping[Key, dt.date]) -> list[Outdated]:
+    """The results that follow the forecasts. `rolled` holds the first day of those that were just made."""
+    forecast, bases = settings.forecast, _bases(settings)
+    pairs = snapshot.read(MODEL_STATUS).select("symbol", "model").rows()
+    labels = forecast.minutes, forecast.overnight
+
+    days = sorted(forecast.horizons)
+    simulated = {
+        model: fingerprint(settings.model_fingerprint(model), days) for model in horizon_models(settings)
+    }
+    horizons = {pair: simulated[pair[1]] for pair in pairs if days and pair[1] in simulated}
+
+    compared = {(symbol, ""): fingerprint(*basis, labels) for symbol, *basis in forecasting(snapshot).rows()}
+    before = dict(snapshot.read(MODEL_COMPARISON).select("symbol", "before").iter_rows())
+    reforecast = {
+        (symbol, ""): since
+        for (symbol, _), since in rolled.items()
+        if since < (before.get(symbol) or dt.date.max)
+    }
+
+    described, remeasured = {}, {}
+    for symbol, row in _instruments(snapshot).items():
+        if row["last_date"]:
+            end = end_of_facts(row["first_date"], row["last_date"])
+            described[symbol, ""] = fingerprint(end, labels)
+            if (row["stale_from"] or end) < end:
+                remeasured[symbol, ""] = row["stale_from"]
+    return [
+        outdated(snapshot, "backtests", dict.fromkeys(pairs, ""), rolled, bases),
+        outdated(snapshot, "comparison", compared, reforecast),
+        outdated(snapshot, "horizons", horizons, rolled, bases),
+        outdated(snapshot, "facts", described, remeasured),
+    ]
+
+
+def horizon_models(settings: Settings) -> tuple[str, ...]:
     forecast = settings.forecast
-    fingerprint_of = cache(settings.model_fingerprint)
-    instruments = {row["symbol"]: row for row in snapshot.read(INSTRUMENTS).iter_rows(named=True)}
-    stored: dict[str, dict[str, str]] = {}
-    statuses = snapshot.read(MODEL_STATUS).select("symbol", "model", "fingerprint")
-    for symbol, model, fingerprint in statuses.iter_rows():
-        stored.setdefault(symbol, {})[model] = fingerprint
-    horizons, simulated = wanted_fingerprints(settings), held_fingerprints(snapshot)
-
-    found = []
-    for symbol in sorted({*instruments, *stored}):
-        row, held = instruments.get(symbol, {}), stored.get(symbol, {})
-        measured = row.get("fingerprint") is not None and (row["last_date"] or row["has_ticks"]) is not False
-        stale_from = row.get("stale_from")
-        models = {model: fingerprint_of(model) for model in settings.models_of(symbol)} if measured else {}
-        replay = {
-            model: since
-            for model, fingerprint in models.items()
-            if (since := stale_from if held.get(model) == fingerprint else BEGINNING)
-        }
-        remove = [model for model in held if model not in models]
-        relabel = measured and (row["minutes"], row["overnight"]) != (forecast.minutes, forecast.overnight)
-        simulate = simulated.get(symbol, {}) != (horizons if measured else {})
-        if stale_from or replay or remove or relabel or simulate:
-            found.append(
-                Backlog(symbol, measured, row.get("first_date"), row.get("last_date"), replay, remove)
-            )
-    return found
+    models = forecast.models[:1] if forecast.horizon_models is None else forecast.horizon_models
+    return tuple(dict.fromkeys(models))
 
 
-def stale_symbols(snapshot: Snapshot, settings: Settings) -> list[str]:
-    """The symbols for which a refresh has anything to do."""
-    return [backlog.symbol for backlog in backlogs(snapshot, settings)]
+def forecasting(snapshot: Snapshot) -> pl.DataFrame:
+    """By symbol, the models that have forecasts, and the first of the month in which the newest was made."""
+    statuses = snapshot.read(MODEL_STATUS).drop_nulls("as_of")
+    return statuses.group_by("symbol").agg(pl.col("model").sort(), pl.col("as_of").max().dt.month_start())
+
+
+def end_of_facts(first: dt.date, last: dt.date) -> dt.date:
+    """The first day that the stylized facts leave out.
+
+    A history of over a year counts through its last finished month, so that most updates read none of it.
+    """
+    month = last.replace(day=1)
+    return month if month - first > _LONG_HISTORY else last + dt.timedelta(days=1)
+
+
+def _instruments(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+    """The symbols that have both an instrument table and delivered rows."""
+    has_rows = pl.col("last_date").is_not_null() | pl.col("has_ticks").fill_null(True)
+    rows = snapshot.read(INSTRUMENTS).drop_nulls("fingerprint").filter(has_rows)
+    return {row["symbol"]: row for row in rows.iter_rows(named=True)}
+
+
+def _bases(settings: Settings) -> dict[str, str]:
+    return {name: table.base or name for name, table in settings.models.items()}

@@ -8,8 +8,7 @@ import polars as pl
 from ..measure_list import MEASURES
 from ..settings.model import Inputs
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.tables import DAILY, FORECASTS, REALIZED_VARIANCE, Table
-from ..warehouse.tables.library import REALIZED_MEASURES
+from ..warehouse.tables import DAILY, FORECASTS, REALIZED_MEASURES, REALIZED_VARIANCE, Table
 
 PAIR = ["symbol", "model"]
 
@@ -18,22 +17,6 @@ _CALENDAR_DAYS_PER_USABLE_DAY = 1.6  # 365 / 252, and a tenth more for thin and 
 # Rounding can give an unchanged price a variance near 1e-25 percent², whose logarithm would wreck a fit.
 # One step in a price's eighth digit gives 1e-12.
 _ROUNDING = 1e-18
-
-
-def scan_symbols(
-    snapshot: Snapshot,
-    table: Table,
-    symbols: Collection[str],
-    since: dt.date = dt.date.min,
-    until: dt.date = dt.date.max,
-) -> pl.LazyFrame:
-    symbol = pl.col("symbol")
-    # Files are sorted by symbol, so the range skips most row groups.
-    return snapshot.scan(table, since, until).filter(
-        symbol.is_between(pl.lit(min(symbols, default="")), pl.lit(max(symbols, default=""))),
-        symbol.is_in(pl.Series(list(symbols), dtype=pl.String).implode()),
-        pl.col(str(table.dated_by)).is_between(since, until),
-    )
 
 
 def finished_days(
@@ -62,14 +45,14 @@ def _days(
     snapshot: Snapshot, inputs: Inputs, symbols: Collection[str], since: dt.date, until: dt.date
 ) -> pl.DataFrame:
     variances = (
-        scan_symbols(snapshot, REALIZED_VARIANCE, symbols, since, until)
+        snapshot.scan_symbols(REALIZED_VARIANCE, symbols, since, until)
         .filter(pl.col("minutes") == inputs.minutes)
         .select("symbol", "date", "rv", realized=_REALIZED_COLUMN[inputs.overnight])
     )
-    days = scan_symbols(snapshot, DAILY, symbols, since, until).filter(pl.col("status") != "open")
+    days = snapshot.scan_symbols(DAILY, symbols, since, until).filter(pl.col("status") != "open")
     days, ok = days.join(variances, on=["symbol", "date"], how="left"), pl.col("status") == "ok"
     if used := [name for name in MEASURES if name in (inputs.measure, *inputs.regressors)]:
-        measures = scan_symbols(snapshot, REALIZED_MEASURES, symbols, since, until)
+        measures = snapshot.scan_symbols(REALIZED_MEASURES, symbols, since, until)
         measures = measures.filter(pl.col("minutes") == inputs.minutes).select("symbol", "date", *used)
         days = days.join(measures, on=["symbol", "date"], how="left")
         days = days.with_columns(pl.when(ok).then(name).alias(name) for name in used)
@@ -100,7 +83,7 @@ def rows_at(snapshot: Snapshot, table: Table, keys: pl.DataFrame) -> pl.DataFram
         return table.empty()
     days = keys["as_of"].unique().sort()
     return (
-        scan_symbols(snapshot, table, set(keys["symbol"]), days[0], days[-1])
+        snapshot.scan_symbols(table, set(keys["symbol"]), days[0], days[-1])
         .filter(pl.col("as_of").is_in(days.implode()))
         .join(keys.lazy(), on=[*PAIR, "as_of"], how="semi")
         .collect()
@@ -112,7 +95,7 @@ def last_forecasts(snapshot: Snapshot, scope: pl.DataFrame) -> pl.DataFrame:
     if scope.is_empty():
         return FORECASTS.empty()
     keys = (
-        scan_symbols(snapshot, FORECASTS, set(scope["symbol"]), until=scope["since"].sort()[-1])
+        snapshot.scan_symbols(FORECASTS, set(scope["symbol"]), until=scope["since"].sort()[-1])
         .select(*PAIR, "as_of")
         .join(scope.lazy(), on=PAIR)
         .filter(pl.col("as_of") < pl.col("since"))

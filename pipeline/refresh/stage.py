@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
 
@@ -10,43 +11,26 @@ import polars as pl
 
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
-from ..warehouse.tables import (
-    FORECASTS,
-    INSTRUMENTS,
-    MODEL_FITS,
-    MODEL_PARAMS,
-    MODEL_STATUS,
-    STANDARDIZED_RETURNS,
-    TEXT,
-    VAR_FORECASTS,
-)
-from ..warehouse.tables.regimes import REGIME_PROBABILITIES
+from ..warehouse.stamps import BEGINNING, Key
+from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS, TEXT
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
-from .backlog import BEGINNING, Backlog, backlogs
-from .followers import Change, follow
+from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
+from .evaluation.comparison import update_comparison
+from .evaluation.running_backtests import update_backtests
 from .forecasts.job import metered, model_of, run_job
-from .forecasts.replay import SCOPE, Replay, plan
+from .forecasts.published import new_breaches, publish
+from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
 from .forecasts.workers import Workers
-from .inputs import PAIR
+from .horizons.simulation import update_horizons
 from .result import RefreshResult
-from .summary import Tally
+from .stylized_facts import update_facts
+from .summary import Summary
 
-_TABLES = (
-    FORECASTS,
-    STANDARDIZED_RETURNS,
-    VAR_FORECASTS,
-    MODEL_FITS,
-    MODEL_PARAMS,
-    MODEL_STATUS,
-    REGIME_PROBABILITIES,
-)
 _BATCH_SYMBOLS = 64
 _HELD_FORECASTS = 20_000  # handed to the transaction at once
 _WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start
-
-Pair = tuple[str, str]
 
 
 def refresh(
@@ -63,20 +47,44 @@ def refresh(
             f'"{symbol}" is not in the warehouse. To list its instruments, run: volhouse status'
             for symbol in sorted(chosen - known)
         ]
-    tally = Tally(settings)
+    summary, before = Summary(settings), transaction.staged.read(MODEL_STATUS)
     if work:
         _check_models(settings)
-        removed = _frame([(backlog.symbol, model) for backlog in work for model in backlog.remove])
-        for table in _TABLES:
-            transaction.delete(table, removed)
-        rolled = _roll(
-            transaction, settings, [backlog for backlog in work if backlog.replay], tally, progress
-        )
-        scope = [(each.symbol, model, since) for each in work for model, since in each.replay.items()]
-        changed = pl.DataFrame(scope, SCOPE, orient="row").join(_frame(rolled), on=PAIR, how="semi")
-        warnings += follow(Change(transaction, settings, changed, removed, progress))
-        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - tally.failed_symbols)
-    return tally.result([backlog.symbol for backlog in work if backlog.measured], warnings)
+        warnings += _update(transaction, settings, work, summary, progress)
+        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - summary.failed_symbols)
+    result = summary.result([backlog.symbol for backlog in work if backlog.measured], warnings)
+    publish(transaction, settings, result.symbols)
+    return replace(result, breaches=new_breaches(transaction.staged, before, result.symbols))
+
+
+def _update(
+    transaction: Transaction,
+    settings: Settings,
+    work: list[Backlog],
+    summary: Summary,
+    progress: Progress | None,
+) -> list[str]:
+    """Roll the models, then compute what follows from their forecasts. Returns the warnings."""
+    staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
+    forecasts = outdated_forecasts(staged, settings).only(lambda key: key[0] in symbols)
+    forecasts.delete(transaction, forecasts.gone)
+    rolled = _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
+    failed = forecasts.due.keys() - set(rolled)  # their results stay as they are, and stay due
+    forecasts = forecasts.only(lambda key: key not in failed)
+    warnings = forecasts.stamp(transaction)
+    transaction.flush()
+
+    later = outdated_later(staged, settings, forecasts.due)
+    later = [each.only(lambda key: key[0] in symbols and key not in failed) for each in later]
+    for each in later:
+        each.delete(transaction, [*each.due, *each.gone])
+        warnings += each.stamp(transaction)
+    backtests, comparison, horizons, facts = (each.due for each in later)
+    update_backtests(transaction, backtests, progress)
+    update_comparison(transaction, settings.forecast, [symbol for symbol, _ in comparison], progress)
+    warnings += update_horizons(transaction, settings, list(horizons), progress)
+    update_facts(transaction, settings.forecast, [symbol for symbol, _ in facts])
+    return warnings
 
 
 def _check_models(settings: Settings) -> None:
@@ -89,8 +97,12 @@ def _check_models(settings: Settings) -> None:
 
 
 def _roll(
-    transaction: Transaction, settings: Settings, work: list[Backlog], tally: Tally, progress: Progress | None
-) -> list[Pair]:
+    transaction: Transaction,
+    settings: Settings,
+    work: list[Backlog],
+    summary: Summary,
+    progress: Progress | None,
+) -> list[Key]:
     """Store the forecasts, and return the symbols and models that were rolled."""
     sizes = {
         (backlog.symbol, model): _expected_days(backlog, since, settings.forecast)
@@ -99,7 +111,7 @@ def _roll(
     }
     meter = Meter(progress, "Forecasting", sum(sizes.values()))
     parallel = not is_remote() and cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
-    pairs: list[Pair] = []
+    pairs: list[Key] = []
     with Workers() as workers:
         run = partial(metered, workers.run if parallel else run_job)
         for batch in _batches(work):
@@ -108,16 +120,16 @@ def _roll(
             held = 0
             jobs = [
                 [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
-                for _, group in groupby(replays, _company)
+                for _, group in groupby(replays, _sharing_key)
             ]
             results = spread(run, jobs, meter, at_once=None if parallel else 1)
             # After an error, the threads must hand their workers back before those are stopped.
             with closing(results):  # pyright: ignore[reportArgumentType]
                 for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
                     if isinstance(rolled, str):
-                        tally.fail(replay, rolled)
+                        summary.fail(replay, rolled)
                         continue
-                    tally.add(replay, rolled)
+                    summary.add(replay, rolled)
                     pairs.append((replay.symbol, replay.job.model.name))
                     done.append((replay, rolled))
                     held += len(rolled.as_of)
@@ -129,7 +141,7 @@ def _roll(
     return pairs
 
 
-def _company(replay: Replay) -> Hashable:
+def _sharing_key(replay: Replay) -> Hashable:
     """Equal for neighbours that may share fits, and so run in turn in one process."""
     setup = replay.job.model
     if getattr(model_of(setup), "shares_fits", False):
@@ -166,7 +178,3 @@ def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str])
     )
     if not marked.equals(instruments):
         transaction.overwrite(INSTRUMENTS, marked)
-
-
-def _frame(pairs: list[Pair]) -> pl.DataFrame:
-    return pl.DataFrame(pairs, dict.fromkeys(PAIR, TEXT), orient="row")

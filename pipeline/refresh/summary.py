@@ -1,4 +1,4 @@
-"""What happened in a refresh, in few enough lines to be read."""
+"""Condenses what happened in a refresh into a few lines."""
 
 import re
 from collections import Counter, defaultdict
@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.rolling import Rolled
 from ..settings.schema import Settings
+from ..wording import counted, listed
 from .forecasts.job import model_of
 from .forecasts.replay import Replay
 from .result import RefreshResult
@@ -15,7 +16,9 @@ _LISTED = 3  # instruments that get a line of their own for one kind of warning
 _DATED_AFTER = 5  # finished days in a row that a model of realized variance may skip without a warning
 
 
-class Tally:
+class Summary:
+    """Collects the outcome of each roll, and words the warnings."""
+
     def __init__(self, settings: Settings) -> None:
         self.failed_symbols: set[str] = set()
         self._settings = settings
@@ -66,22 +69,17 @@ class Tally:
         lines = []
         for by_symbol in kinds.values():
             symbols = sorted(by_symbol)
-            listed = symbols if len(symbols) <= _LISTED else symbols[:1]
-            lines += [line for symbol in listed for line in by_symbol[symbol]]
-            if others := symbols[len(listed) :]:
-                lines[-1] += f" Likewise {_some(others)}."
+            shown = symbols if len(symbols) <= _LISTED else symbols[:1]
+            lines += [line for symbol in shown for line in by_symbol[symbol]]
+            if others := symbols[len(shown) :]:
+                lines[-1] += f" Likewise {listed(others, _LISTED)}."
         return lines
 
     def _convergence(self) -> list[str]:
         if not (count := self._unconverged.total()):
             return []
         return [
-            f"{count:,} {'refit' if count == 1 else 'refits'} of {_some(sorted(self._unconverged))} did not "
+            f"{counted(count, 'refit')} of {listed(sorted(self._unconverged), _LISTED)} did not "
             "converge, and kept the last good parameters. To list them, run: "
             'volhouse sql "FROM model_fits WHERE NOT converged"'
         ]
-
-
-def _some(symbols: list[str]) -> str:
-    more = len(symbols) - _LISTED
-    return ", ".join(symbols[:_LISTED]) + (f" and {more:,} more" if more > 0 else "")

@@ -3,6 +3,8 @@
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -29,12 +31,25 @@ def temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
 
 
-def replace_text(path: Path, text: str) -> None:
-    """Readers see the old text or the new, never a part."""
-    temporary = temporary_name(path)
+def symlink(source: Path, target: Path) -> None:
     try:
-        temporary.write_text(text, encoding="utf-8")
+        target.symlink_to(source.absolute())
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+@contextmanager
+def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """Yields a file to write, in `scratch` or beside `path`. Readers see the old content or the new."""
+    temporary = temporary_name((scratch or path.parent) / path.name)
+    try:
+        yield temporary
         sync(temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def replace_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -21,13 +22,13 @@ from ..errors import VolhouseError
 from ..settings.schema import Storage
 from . import disk, views
 from .lock import is_signed, pin, writer_lock, writer_lock_if_free
-from .snapshot import BASE_FILE, Snapshot
-from .tables import SEGMENTS, TABLES
+from .migrations import declared_columns, format_version, migrate
+from .snapshot import Snapshot, write_schemas
+from .tables import SEGMENTS
 from .transaction import Transaction
 
 logger = logging.getLogger("volhouse")
 
-FORMAT_VERSION = 1
 MARKER = "COMMIT"
 
 
@@ -40,6 +41,7 @@ class Warehouse:
         self._staging = folder / "staging"
         self._trash = folder / "trash"
         self._database = folder / "volhouse.duckdb"
+        self._views_stamp = self.cache / "views.txt"
         self._storage = storage
 
     @contextmanager
@@ -49,16 +51,16 @@ class Warehouse:
             with self.writing():
                 pass
         with ExitStack() as stack:
-            while True:
-                folder = self._folders()[-1]
-                try:
-                    stack.enter_context(pin(folder / MARKER))
-                except FileNotFoundError:
-                    if folder == self._folders()[-1]:
-                        raise _incomplete(folder / MARKER) from None
-                if (folder / MARKER).exists():  # else it was reclaimed before it could be pinned
-                    break
-            self._check(folder)
+            folder = self._pin_newest(stack)
+            if self._check(folder):
+                self._recover_if_free()
+                folder = self._pin_newest(stack)
+            if version := self._check(folder):  # it is read-only, or a writer has the lock
+                private = Path(stack.enter_context(TemporaryDirectory(prefix="volhouse-")))
+                with self._explaining_disk_errors():
+                    migrate(folder, private, version, disk.symlink)
+                yield Snapshot(private)
+                return
             try:
                 self._write_views(folder)
             except OSError as error:  # a read-only copy can still be queried
@@ -89,9 +91,7 @@ class Warehouse:
     def tidy(self) -> None:
         """Clear up after a killed writer, and reclaim old snapshots. It leaves that to a writer at work."""
         if self.needs_recovery():
-            with suppress(OSError), writer_lock_if_free(self.folder) as free:  # it may be a read-only copy
-                if free:
-                    self._recover()
+            self._recover_if_free()
 
     def needs_recovery(self) -> bool:
         """Whether anything is left to clear up, or a writer is at work."""
@@ -108,39 +108,69 @@ class Warehouse:
     def _folders(self) -> list[Path]:
         return sorted(path for path in self._snapshots.glob("gen=*") if re.fullmatch(r"gen=\d+", path.name))
 
-    def _check(self, folder: Path) -> None:
-        """A table that lacks one of its files would still answer queries, so each file is looked for."""
+    def _pin_newest(self, stack: ExitStack) -> Path:
+        while True:
+            folder = self._folders()[-1]
+            try:
+                stack.enter_context(pin(folder / MARKER))
+            except FileNotFoundError:
+                if folder == self._folders()[-1]:
+                    raise _incomplete(folder / MARKER) from None
+            if (folder / MARKER).exists():  # else it was reclaimed before it could be pinned
+                return folder
+
+    def _check(self, folder: Path) -> int | None:
+        """Refuse a snapshot that is too new or incomplete. Returns its version if it needs migrating."""
         try:
             marker = json.loads((folder / MARKER).read_text())
             version = marker["format_version"]
         except (FileNotFoundError, ValueError, KeyError):
             raise _incomplete(folder / MARKER) from None
-        if version > FORMAT_VERSION:
+        if version > format_version():
             raise VolhouseError(
                 f"{self.folder} has format version {version}, and this volhouse knows format version "
-                f"{FORMAT_VERSION}. Upgrade volhouse to open it."
+                f"{format_version()}. Upgrade volhouse to open it."
             )
+        held, declared = marker.get("columns", {}), declared_columns()
+        unknown = [f"{t}.{column}" for t in held for column in held[t] if column not in declared.get(t, ())]
+        if unknown and version == format_version():
+            raise VolhouseError(
+                f"{self.folder} was written by a later volhouse, which added the column {unknown[0]}. "
+                "Upgrade volhouse to open it."
+            )
+        # A table that lacks one of its files would still answer queries, so each file is looked for.
         sizes = Snapshot(folder).sizes()
         for name, size in marker.get("sizes", {}).items():
             if sizes.get(name) != size:
                 raise _incomplete(folder / name)
+        return version if (version, held) != (format_version(), declared) else None
+
+    def _recover_if_free(self) -> None:
+        # It may be a read-only copy, or on a full disk.
+        with suppress(OSError, pl.exceptions.PolarsError), writer_lock_if_free(self.folder) as free:
+            if free:
+                self._recover()
 
     def _recover(self) -> None:
-        if self._folders():
-            self._check(self._folders()[-1])
+        """Leave a newest snapshot of today's format, and nothing half done. The caller holds the lock."""
+        version = self._check(self._folders()[-1]) if self._folders() else None
         for folder in (self._snapshots, self.ticks, self.cache):
             folder.mkdir(exist_ok=True)
         if self._staging.exists():
             self._clear_staging(sweep=bool(self._folders()))
-        if not self._folders():
-            # Snapshot 0 is empty and stays for good: DuckDB takes a view's schema from the first file.
-            empty = self._staging / "next"
-            for table in TABLES.values():
-                (empty / table.name).mkdir(parents=True)
-                table.empty().write_parquet(empty / table.name / BASE_FILE)
-                disk.sync(empty / table.name / BASE_FILE)
-            self._commit(empty)
-            self._clear_staging(sweep=False)
+        if version or not self._folders():
+            staged = self._staging / "next"
+            try:
+                if version:
+                    self._views_stamp.unlink(missing_ok=True)
+                    migrate(self._folders()[-1], staged, version)
+                else:
+                    write_schemas(staged)
+                self._commit(staged)
+            finally:
+                self._clear_staging(sweep=False)
+        if version:
+            logger.warning("%s was written by an earlier volhouse, and has been migrated.", self.folder)
         self._link_current()
         self._reclaim()
         try:
@@ -153,7 +183,11 @@ class Warehouse:
     def _commit(self, staged: Path) -> None:
         folders = self._folders()
         number = int(folders[-1].name.removeprefix("gen=")) + 1 if folders else 0
-        marker = {"format_version": FORMAT_VERSION, "sizes": Snapshot(staged).sizes()}
+        marker = {
+            "format_version": format_version(),
+            "columns": declared_columns(),
+            "sizes": Snapshot(staged).sizes(),
+        }
         (staged / MARKER).write_text(json.dumps(marker))
         for path in (*staged.iterdir(), staged, self.ticks):
             disk.sync(path)
@@ -171,7 +205,7 @@ class Warehouse:
 
     def _write_views(self, newest: Path) -> None:
         """The views are out of date in each new place, which is also the time to check a copy's ticks."""
-        if views.write_database(self._database, self._snapshots, self.cache / "views.txt"):
+        if views.write_database(self._database, self._snapshots, self._views_stamp):
             missing = [name for name in _chunks(newest) if not (self.ticks / name).exists()]
             if missing and newest == self._folders()[-1]:  # a later commit may have dropped them
                 logger.warning("%s", _incomplete(self.ticks / min(missing)))
@@ -227,6 +261,8 @@ class Warehouse:
                 cause, remedy = "the disk is full", "Free some space"
             elif isinstance(error, OSError):
                 cause, remedy = str(error), "Check the folder and its permissions"
+            elif re.search("parquet", str(error), re.IGNORECASE):
+                raise VolhouseError(f"{self.folder} is damaged: {error}\nRestore it from a copy.") from error
             else:
                 raise
             raise VolhouseError(

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from . import disk
-from .snapshot import BASE_FILE, Part, Snapshot, parts_of, scan_files
+from .snapshot import BASE_FILE, Part, Snapshot, parts_of, scan_files, write_rows
 from .tables import TABLES, Table
 
 _BUFFER_BYTES = 96 << 20  # new rows of all tables held in memory before they spill to disk
@@ -132,12 +132,7 @@ class Transaction:
             self._write(table, pl.concat(frames), part.path.with_name(f"{first}.parquet"))
 
     def _write(self, table: Table, rows: pl.DataFrame, path: Path) -> None:
-        path.unlink(missing_ok=True)  # it may be a hard link into a committed snapshot
-        # Small row groups let a query on one symbol skip most of a file.
-        rows.sort(table.order, maintain_order=True).write_parquet(
-            path, compression="zstd", compression_level=1, row_group_size=table.rows_per_file // 16
-        )
-        disk.sync(path)
+        write_rows(rows.sort(table.order, maintain_order=True), path, table)
         self.changed = True
 
 

@@ -18,7 +18,7 @@ import polars as pl
 from ... import sql
 from ..errors import SettingsError, VolhouseError
 from . import disk
-from .snapshot import Snapshot
+from .snapshot import SCHEMAS, Snapshot, write_schemas
 from .tables import TABLES
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Query(Protocol):
 
 @dataclass(frozen=True)
 class View:
-    """A file of `sql/views`: a comment line, then a SELECT whose columns each end in a comment."""
+    """Its file in `sql/views` has a comment line, then a SELECT whose columns each end in a comment."""
 
     name: str
     comment: str
@@ -47,12 +47,17 @@ class View:
 
 @cache
 def definitions() -> list[View]:
-    found = []
-    for file in sorted((resources.files(sql) / "views").iterdir(), key=lambda file: file.name):
+    """The views of `sql/views`, and those of the tables that describe their own columns."""
+    found = [
+        View(name, table.about, f"SELECT {', '.join(map(_identifier, meanings))} FROM {{{name}}}", meanings)
+        for name, table in TABLES.items()
+        if (meanings := table.meanings)
+    ]
+    for file in (resources.files(sql) / "views").iterdir():
         comment, select = file.read_text(encoding="utf-8").split("\n", 1)
         columns = dict(re.findall(r'(\w+)"?,? +-- (.+)', select))
         found.append(View(file.name.removesuffix(".sql"), comment.removeprefix("-- "), select, columns))
-    return found
+    return sorted(found, key=lambda view: view.name)
 
 
 def _literal(text: str) -> str:
@@ -114,31 +119,29 @@ def _newest(snapshots: Path, table: str) -> str:
 
 
 def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
-    """Write the views-only database and return True, unless `stamp` shows that it suits this folder."""
+    """Write the views-only database and return True, unless `stamp` shows that it is up to date."""
     newest = partial(_newest, snapshots.resolve())
-    wanted = hashlib.sha256(repr((newest(""), definitions())).encode()).hexdigest()
+    schemas = [table.columns for table in TABLES.values()]
+    wanted = hashlib.sha256(repr((newest(""), definitions(), schemas)).encode()).hexdigest()
     with suppress(FileNotFoundError):
         if path.exists() and stamp.read_text() == wanted:
             return False
     import duckdb
 
-    temporary = disk.temporary_name(path)
+    write_schemas(snapshots / SCHEMAS)
     try:
         # It is built elsewhere and copied, since DuckDB cannot write under a folder with a "?" in its name.
-        with temporary.open("wb") as copy, TemporaryDirectory() as scratch, _connect() as connection:
-            built = Path(scratch, path.name)
-            connection.execute(f"ATTACH {_literal(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
-            connection.execute("USE volhouse")
-            _create(connection, newest, definitions())
-            connection.execute("USE memory; DETACH volhouse")
-            copy.write(built.read_bytes())
-        disk.sync(temporary)
-        stamp.unlink(missing_ok=True)
-        temporary.replace(path)
+        with disk.replacing(path) as temporary, temporary.open("wb") as copy:
+            with TemporaryDirectory() as scratch, _connect() as connection:
+                built = Path(scratch, path.name)
+                connection.execute(f"ATTACH {_literal(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
+                connection.execute("USE volhouse")
+                _create(connection, newest, definitions())
+                connection.execute("USE memory; DETACH volhouse")
+                copy.write(built.read_bytes())
+            stamp.unlink(missing_ok=True)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from error
-    finally:
-        temporary.unlink(missing_ok=True)
     stamp.parent.mkdir(exist_ok=True)
     disk.replace_text(stamp, wanted)
     return True

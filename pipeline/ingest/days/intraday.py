@@ -12,7 +12,6 @@ from ....models.kernel import exact_kernel
 from ...batch import OPTIONAL_COLUMNS, PRICE_COLUMNS
 from ...cleaning.rules import clean
 from ...day_arrays import Days, Integers, Prices, bounds_of
-from ...measures.coverage import describe
 from ...measures.grid import snap
 from ...measures.library.sample import Sample
 from ...measures.realized import realized_variance, signature
@@ -21,8 +20,8 @@ from ...settings.measures import Measures
 from ...units import MINUTE
 from ...warehouse.tables import DAILY, DAILY_FILES, GRID_PRICES, REALIZED_VARIANCE, REJECTED_TICKS, Table
 from ...warehouse.ticks import read_pieces
+from .candidates import daily_candidates, intraday_candidates
 from .contracts import choose
-from .daily_closes import daily_candidates
 from .library_rows import of_days
 from .row_counts import rejections, usage
 from .work_units import Unit
@@ -70,7 +69,7 @@ def measure(unit: Unit, advance: Callable[[float], None]) -> Rows:
         else:
             time = source.ticks["time"].to_numpy()
             prices, codes = clean(kind, source.ticks, source.days, unit.clean)
-            candidates = describe(source.series, source.days, prices, source.ticks, codes, unit)
+            candidates = intraday_candidates(source.series, source.days, prices, source.ticks, codes, unit)
             chosen = choose(wanted(candidates), unit.instrument.roll)
             used, shifts = chosen["series"], likely_shifts(source.days, time, codes)
             found = _measured(chosen, source.days, prices, unit.measures, unit.zone)

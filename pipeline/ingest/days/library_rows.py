@@ -12,8 +12,7 @@ from ...measures.library import from_past, on_grid, on_ticks
 from ...measures.library.sample import Sample
 from ...settings.measures import Measures
 from ...units import MINUTE
-from ...warehouse.tables import Table
-from ...warehouse.tables.library import OXFORD_MAN, REALIZED_MEASURES
+from ...warehouse.tables import OXFORD_MAN, REALIZED_MEASURES, Table
 
 SERIES = ["symbol", "minutes"]
 _DAY = ["symbol", "date"]

@@ -2,11 +2,9 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from ....models.kernel import exact_kernel
 from ...calendar import LONGEST_HOLIDAY, Sessions
-from ...day_arrays import Floats
+from ...measures.library.from_past import running_sum
 from ...settings.schema import Settings
 from ...units import HOUR
 from ...warehouse.tables import DAILY, REALIZED_VARIANCE, TIME
@@ -113,14 +111,6 @@ def with_scale(days: pl.DataFrame) -> pl.DataFrame:
     known = (pl.col("scale_days") >= SCALE_DAYS) & (pl.col("sum_intraday") > 0)
     scale = (pl.col("sum_intraday") + pl.col("sum_overnight")) / pl.col("sum_intraday")
     return days.with_columns(**sums).with_columns(overnight_scale=pl.when(known).then(scale))
-
-
-@exact_kernel
-def running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
-    for row in range(1, len(values)):
-        if not restarts[row]:
-            values[row] += values[row - 1]
-    return values
 
 
 def link_variances(variances: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:

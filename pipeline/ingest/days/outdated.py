@@ -1,16 +1,19 @@
-"""Which instruments need measuring though no file has changed."""
+"""Which instruments need measuring though no file has changed. It imports nothing numerical."""
 
 import datetime as dt
 
 import polars as pl
 
 from ...settings.schema import Settings
+from ...warehouse.snapshot import Snapshot
+from ...warehouse.stamps import Outdated, outdated
 
 
-def with_other_settings(instruments: pl.DataFrame, settings: Settings) -> list[str]:
-    """Symbols whose measures were made under other settings, or that gained or lost their instrument."""
-    stored = instruments.filter(pl.col("portfolio").is_null()).select("symbol", "fingerprint").iter_rows()
-    return [symbol for symbol, fingerprint in stored if fingerprint != settings.measure_fingerprint(symbol)]
+def outdated_days(snapshot: Snapshot, instruments: pl.DataFrame, settings: Settings) -> Outdated:
+    """Symbols that were measured with other settings or methods, or that gained or lost their instrument."""
+    symbols = instruments.filter(pl.col("portfolio").is_null())["symbol"]
+    wanted = {(symbol, ""): text for symbol in symbols if (text := settings.measure_fingerprint(symbol))}
+    return outdated(snapshot, "days", wanted)
 
 
 def past_their_close(instruments: pl.DataFrame, now: int) -> list[str]:

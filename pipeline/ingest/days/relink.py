@@ -8,11 +8,13 @@ from ...calendar import sessions
 from ...measure_list import MEASURES
 from ...settings.schema import Settings
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import CORPORATE_ACTIONS, DAILY, REALIZED_VARIANCE, Table
-from ...warehouse.tables.library import REALIZED_MEASURES
+from ...warehouse.tables import CORPORATE_ACTIONS, DAILY, REALIZED_MEASURES, REALIZED_VARIANCE, Table
 from ...warehouse.transaction import Transaction
 from .library_rows import SERIES, link_measures, needs_past
 from .links import link_days, link_variances
+
+#: The tables whose rows depend on earlier days.
+LINKED = (DAILY, REALIZED_VARIANCE, REALIZED_MEASURES)
 
 _KEY = ["symbol", "date"]
 _USUAL_GAP = dt.timedelta(14)
@@ -31,14 +33,18 @@ def relink(
     Returns what `instruments` must know of each symbol, and that day as `since`.
     """
     batch = batch.join(cells.group_by("symbol").agg(since=pl.col("date").min()), on="symbol")
-    stored = batch.filter(~pl.col("afresh"))
+    first_redone = pl.col("redo_from").clip(lower_bound=pl.coalesce("first_date", "since"))
+    batch = batch.with_columns(since=pl.min_horizontal("since", first_redone))
+    stored = batch.drop_nulls("first_date")
     old_days = _stored_days(transaction.staged, stored)
     replaced = old_days.filter(~pl.col("anchor"))
     scope = replaced.group_by("symbol").agg(since=pl.col("date").min())
     old_variances = _read(transaction.staged, REALIZED_VARIANCE, scope)
 
     def merged(old: pl.DataFrame, table: Table) -> pl.DataFrame:
-        return pl.concat([old.join(cells, on=_KEY, how="anti"), *measured[table.name]], how="diagonal")
+        kept = old.join(cells, on=_KEY, how="anti").join(batch.select("symbol", "redo_from"), on="symbol")
+        kept = kept.filter((pl.col("date") < pl.col("redo_from")).fill_null(True)).drop("redo_from")
+        return pl.concat([kept, *measured[table.name]], how="diagonal")
 
     days = merged(old_days, DAILY).with_columns(pl.col("anchor").fill_null(False))
     dates = pl.concat([days["date"], cells["date"]]).to_physical().to_numpy()
@@ -52,15 +58,14 @@ def relink(
     starts = starts.select("symbol", "first_date", start=pl.min_horizontal("since", "replaced"))
     anchors = _rows_before(transaction.staged, measures, starts if needs_past(library) else starts.clear())
     measures = link_measures(measures, anchors, days, library)
-    for table, rows in ((DAILY, days), (REALIZED_VARIANCE, variances), (REALIZED_MEASURES, measures)):
+    for table, rows in zip(LINKED, (days, variances, measures), strict=True):
         transaction.delete(table, scope)
         transaction.insert(table, rows)
     changes = pl.concat(
         [
-            _differing(replaced, days, [*_KEY, "ret", "status", "next_date"]),
+            _differing(replaced, days, [*_KEY, "ret", "ret_overnight", "status", "next_date"]),
             _differing(old_variances, variances, variances.columns),
-            _differing(old_measures, measures, [*_KEY, "minutes", *MEASURES]),
-            batch.filter("afresh").select("symbol", date="first_date"),
+            _differing(old_measures, measures, [*_KEY, "minutes", *_compared(old_measures, settings)]),
         ]
     )
     extent = days.group_by("symbol").agg(
@@ -69,7 +74,7 @@ def relink(
         recheck_at=pl.col("recheck_at").max(),
         next_close=pl.col("next_close").max(),
     )
-    keeps_first = ~pl.col("afresh") & (pl.col("first_date") < pl.col("since"))
+    keeps_first = pl.col("first_date") < pl.col("since")
     return (
         batch.drop("last_date")
         .join(extent, on="symbol", how="left")
@@ -77,6 +82,13 @@ def relink(
         .with_columns(first_date=pl.when(keeps_first).then("first_date").otherwise("earliest"))
         .select("symbol", "since", "stale_from", "first_date", "last_date", "recheck_at", "next_close")
     )
+
+
+def _compared(stored: pl.DataFrame, settings: Settings) -> list[str]:
+    """The measures whose change outdates the forecasts: all but new ones that no model uses."""
+    inputs = [settings.setup(model).inputs for model in (*settings.forecast.models, *settings.models)]
+    used = {name for each in inputs for name in (each.measure, *each.regressors)}
+    return [name for name in MEASURES if name in used or stored[name].count()]
 
 
 def _stored_days(snapshot: Snapshot, symbols: pl.DataFrame) -> pl.DataFrame:

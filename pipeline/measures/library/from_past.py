@@ -11,10 +11,17 @@ from numpy.typing import NDArray
 
 from ....models.kernel import exact_kernel
 from ...day_arrays import Floats, Integers, bounds_of
-from ...ingest.days.links import running_sum
-from ...warehouse.tables.library import NIGHT_SUMS
+from ...measure_list import NIGHT_SUMS
 
 PAST_DAYS = 60
+
+
+@exact_kernel
+def running_sum(values: Floats, restarts: NDArray[np.bool_]) -> Floats:
+    for row in range(1, len(values)):
+        if not restarts[row]:
+            values[row] += values[row - 1]
+    return values
 
 
 def rv_whole_day(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,11 +1,33 @@
-"""One symbol's rows of `model_comparison`."""
+"""The rows of `model_comparison`. They need a symbol's whole history, so they advance once a month."""
 
 import numpy as np
 import polars as pl
 
-from ....models.evaluation.comparison import MCS_SIZE, compare
+from ....models.evaluation.comparison import MCS_SIZE, TEST_DAYS, compare
 from ....models.evaluation.losses import quantile_loss
+from ...settings.forecast import Forecast
 from ...warehouse.tables import MODEL_COMPARISON
+from ...warehouse.transaction import Transaction
+from ...work import Meter, Progress
+from ..backlog import forecasting
+from .outcomes import realized_days, var_outcomes
+
+
+def update_comparison(
+    transaction: Transaction, forecast: Forecast, symbols: list[str], progress: Progress | None
+) -> None:
+    """Compare the days before the newest forecast's month, or all days while those are too few to test."""
+    staged, meter = transaction.staged, Meter(progress, "Comparing models", len(symbols))
+    for symbol, models, month in forecasting(staged).filter(pl.col("symbol").is_in(symbols)).iter_rows():
+        outcomes = var_outcomes(staged, [symbol])
+        days = common_days(outcomes, realized_days(staged, forecast, symbol), models)
+        earlier = days.filter(pl.col("date") < month)
+        if earlier.height < TEST_DAYS:
+            rows = comparison(outcomes, days, models)
+        else:
+            rows = comparison(outcomes, earlier, models).with_columns(before=month)
+        transaction.insert(MODEL_COMPARISON, rows)
+        meter.advance(1)
 
 
 def common_days(outcomes: pl.DataFrame, realized: pl.DataFrame, models: list[str]) -> pl.DataFrame:
@@ -36,6 +58,5 @@ def comparison(outcomes: pl.DataFrame, days: pl.DataFrame, models: list[str]) ->
             last_date=days["date"][-1],
             in_mcs=pl.col("mcs_p") > MCS_SIZE,
             before=None,
-            target=None,
         )
     )

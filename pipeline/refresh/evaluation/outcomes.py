@@ -9,13 +9,13 @@ from ...settings.forecast import Forecast
 from ...settings.model import Inputs
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.tables import FORECASTS, VAR_FORECASTS
-from ..inputs import PAIR, finished_days, scan_symbols
+from ..inputs import PAIR, finished_days
 
 
 def var_outcomes(snapshot: Snapshot, symbols: Collection[str], since: dt.date = dt.date.min) -> pl.DataFrame:
     """Each VaR made from `since` on whose day has a return, with its forecast's `variance` and `sigma`."""
-    rows = scan_symbols(snapshot, VAR_FORECASTS, symbols, since).drop_nulls("ret").drop("breach")
-    forecasts = scan_symbols(snapshot, FORECASTS, symbols, since).select(*PAIR, "as_of", "variance", "sigma")
+    rows = snapshot.scan_symbols(VAR_FORECASTS, symbols, since).drop_nulls("ret").drop("breach")
+    forecasts = snapshot.scan_symbols(FORECASTS, symbols, since).select(*PAIR, "as_of", "variance", "sigma")
     return rows.join(forecasts, on=[*PAIR, "as_of"], how="left").collect()
 
 

@@ -5,16 +5,17 @@ from typing import Any
 
 import polars as pl
 
+from ...settings.schema import Settings
 from ...settings.section import fingerprint
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.tables import INSTRUMENTS, MODEL_STATUS, PUBLISHED_VAR, VAR_FORECASTS
 from ...warehouse.transaction import Transaction
-from ..inputs import PAIR, rows_at, scan_symbols
+from ..inputs import PAIR, rows_at
 
 _NEWS = dt.timedelta(7)  # an older breach, found in a backfill, is history
 
 
-def publish(transaction: Transaction, symbols: list[str]) -> None:
+def publish(transaction: Transaction, settings: Settings, symbols: list[str]) -> None:
     """Append these symbols' forecasts made on their newest finished day, unless that day has been issued."""
     transaction.flush(MODEL_STATUS, VAR_FORECASTS)
     staged = transaction.staged
@@ -22,14 +23,13 @@ def publish(transaction: Transaction, symbols: list[str]) -> None:
     rows = rows_at(staged, VAR_FORECASTS, newest.drop_nulls("as_of"))
     if rows.is_empty():
         return
-    issued = scan_symbols(staged, PUBLISHED_VAR, symbols, rows["date"].sort()[0]).collect()
+    issued = staged.scan_symbols(PUBLISHED_VAR, symbols, rows["date"].sort()[0]).collect()
     # A withdrawn delivery can take the newest day back to one that has been seen.
     latest = issued.group_by(PAIR).agg(latest=pl.col("date").max())
     rows = rows.join(issued, on=PUBLISHED_VAR.order, how="anti").join(latest, on=PAIR, how="left")
     measured = dict(staged.read(INSTRUMENTS).select("symbol", "fingerprint").iter_rows())
-    hashes = [
-        fingerprint(measured[symbol], own) for symbol, own in newest.select("symbol", "fingerprint").rows()
-    ]
+    own = {model: settings.model_fingerprint(model) for model in newest["model"].unique()}
+    hashes = [fingerprint(measured[symbol], own[model]) for symbol, model in newest.select(PAIR).rows()]
     transaction.insert(
         PUBLISHED_VAR,
         rows.filter((pl.col("date") >= pl.col("latest")).fill_null(True))
@@ -49,7 +49,7 @@ def new_breaches(snapshot: Snapshot, before: pl.DataFrame, symbols: list[str]) -
     if moved.is_empty():
         return []
     return (
-        scan_symbols(snapshot, VAR_FORECASTS, set(moved["symbol"]), moved["after"].sort()[0] - _NEWS)
+        snapshot.scan_symbols(VAR_FORECASTS, set(moved["symbol"]), moved["after"].sort()[0] - _NEWS)
         .filter("breach")
         .join(moved.lazy(), on=PAIR)
         .filter(pl.col("date") > pl.col("after"))

@@ -13,13 +13,11 @@ from ....models.state import State
 from ...settings.model import Inputs
 from ...settings.schema import Settings
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import DATE, FORECASTS, MODEL_STATUS, TEXT
-from ..backlog import BEGINNING, Backlog
+from ...warehouse.stamps import BEGINNING, SCOPE
+from ...warehouse.tables import DATE, FORECASTS, MODEL_STATUS, PORTFOLIO_MEMBERS
+from ..backlog import Backlog
 from ..inputs import PAIR, finished_days, last_forecasts, rows_at
 from .job import Job, model_of
-from .members import with_members
-
-SCOPE = {"symbol": TEXT, "model": TEXT, "since": DATE}
 
 Outcomes = dict[Inputs, pl.DataFrame]
 
@@ -102,7 +100,7 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
         history = own.history
         if setup.base in PORTFOLIO_MODELS:
             setup, members = settings.setup(model, symbol), list(settings.portfolios[symbol].weights)
-            history = with_members(snapshot, symbol, members, own.dates, history)
+            history = _with_members(snapshot, symbol, members, own.dates, history)
         schedule = Schedule(setup.window, setup.min_history, setup.refit_every, forecast.levels)
         last_kept, state = kept.get((symbol, model), (None, None))
         if state is not None and not _is_readable(state, model_of(setup).param_names):
@@ -124,6 +122,22 @@ def _days(rows: pl.DataFrame, inputs: Inputs) -> Days:
     )
     history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)))
     return Days(rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, rows["has_grid"].any())
+
+
+def _with_members(
+    snapshot: Snapshot, name: str, members: list[str], dates: NDArray[np.datetime64], history: History
+) -> History:
+    """The history with each member's weighted return as a regressor."""
+    days = pl.DataFrame({"date": pl.Series(dates, dtype=pl.Date)})
+    rows = snapshot.scan(PORTFOLIO_MEMBERS).filter(portfolio=name)
+    rows = rows.select("symbol", "date", part=pl.col("weight") * pl.col("ret")).collect()
+    parts = {
+        symbol: days.join(rows.filter(symbol=symbol), on="date", how="left", maintain_order="left")[
+            "part"
+        ].to_numpy()
+        for symbol in members
+    }
+    return History(history.returns, history.realized, parts)
 
 
 def _last_kept(

@@ -9,21 +9,23 @@ import polars as pl
 from ....models.interfaces import REGIMES
 from ....models.rolling import Rolled
 from ...settings.schema import Settings
+from ...warehouse.stamps import SCOPE
 from ...warehouse.tables import (
     DATE,
     FORECASTS,
     MODEL_FITS,
     MODEL_PARAMS,
     MODEL_STATUS,
+    REGIME_PROBABILITIES,
     STANDARDIZED_RETURNS,
     TEXT,
     VAR_FORECASTS,
     Table,
+    tables_of,
 )
-from ...warehouse.tables.regimes import REGIME_PROBABILITIES
 from ...warehouse.transaction import Transaction
 from ..inputs import PAIR, rows_at
-from .replay import SCOPE, Outcomes, Replay
+from .replay import Outcomes, Replay
 
 SIDES = ("long", "short")
 
@@ -43,11 +45,10 @@ def _store(transaction: Transaction, settings: Settings, done: Done, days: pl.Da
     pending = pl.DataFrame(
         [(r.symbol, r.job.model.name, day) for r in replays for day in r.pending], SCOPE, orient="row"
     )
-    for table in (FORECASTS, MODEL_FITS, MODEL_PARAMS, REGIME_PROBABILITIES):
-        transaction.delete(table, changed)
+    for table in tables_of("forecasts"):
+        transaction.delete(table, changed if table.dated_by else changed.select(PAIR))
     for table in (VAR_FORECASTS, STANDARDIZED_RETURNS):
-        transaction.delete(table, pl.concat([changed, pending]))
-    transaction.delete(MODEL_STATUS, changed.select(PAIR))
+        transaction.delete(table, pending)
     transaction.insert(MODEL_STATUS, _statuses(done, settings))
 
     forecasts = _forecasts(done)
@@ -86,16 +87,8 @@ def _joined(done: Done, values: Callable[[Replay, Rolled], Any]) -> np.ndarray:
 
 
 def _statuses(done: Done, settings: Settings) -> pl.DataFrame:
-    names = {replay.job.model.name for replay, _ in done}
-    fingerprints = {name: settings.model_fingerprint(name) for name in names}
     rows = [
-        (
-            r.symbol,
-            r.job.model.name,
-            r.last_forecast(rolled),
-            r.reason(rolled, settings),
-            fingerprints[r.job.model.name],
-        )
+        (r.symbol, r.job.model.name, r.last_forecast(rolled), r.reason(rolled, settings))
         for r, rolled in done
     ]
     return pl.DataFrame(rows, MODEL_STATUS.columns, orient="row")

@@ -42,7 +42,7 @@ def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.Dat
     for batch in forecasts.sort("as_of", "symbol").iter_slices(_BATCH_SYMBOLS):
         # A roll that resumed on the next day would start from just this history and state.
         resumed = [
-            Backlog(symbol, True, None, None, {name: as_of + dt.timedelta(1)}, [])
+            Backlog(symbol, True, None, None, {name: as_of + dt.timedelta(1)})
             for symbol, as_of in batch.select("symbol", "as_of").iter_rows()
         ]
         for replay in plan(snapshot, settings, resumed)[0]:

@@ -7,31 +7,26 @@ import polars as pl
 
 from ....models.risk.horizons import LOWEST_LEVEL, horizon_var_and_es
 from ...settings.forecast import Forecast
-from ...warehouse.tables import INSTRUMENTS, MODEL_STATUS
-from ...warehouse.tables.horizons import HORIZON_STATUS, VAR_HORIZONS
+from ...settings.schema import Settings
+from ...warehouse.stamps import Key, key_frame
+from ...warehouse.tables import MODEL_STATUS, VAR_HORIZONS
+from ...warehouse.transaction import Transaction
 from ...wording import listed
-from ...work import Meter
-from ..followers import Change
+from ...work import Meter, Progress
+from ..backlog import horizon_models
 from ..inputs import PAIR
 from .origins import Origin, obstacle, origins
-from .wanted import wanted_fingerprints
 
 
-def update(change: Change) -> list[str]:
-    transaction, settings = change.transaction, change.settings
-    wanted = wanted_fingerprints(settings)
-    held = transaction.staged.read(HORIZON_STATUS)
-    unwanted = held.filter(pl.Series([model not in wanted for model in held["model"]], dtype=pl.Boolean))
-    due = {model: _due(change, model, text) for model, text in wanted.items()}
-    gone = pl.concat([frame.select(PAIR) for frame in (unwanted, change.removed, *due.values())])
-    transaction.delete(VAR_HORIZONS, gone)
-    transaction.delete(HORIZON_STATUS, gone)
-
-    meter = Meter(change.progress, "Simulating horizons", sum(map(len, due.values())))
+def update_horizons(
+    transaction: Transaction, settings: Settings, due: list[Key], progress: Progress | None
+) -> list[str]:
+    """Simulate from the newest forecast of each symbol and model that is `due`. Returns the warnings."""
+    statuses = transaction.staged.read(MODEL_STATUS).join(key_frame(due), on=PAIR, how="semi")
+    meter = Meter(progress, "Simulating horizons", len(due))
     rows, troubles = [], defaultdict(list)
-    for model, statuses in due.items():
-        transaction.insert(HORIZON_STATUS, statuses.with_columns(fingerprint=pl.lit(wanted[model])))
-        newest = statuses.filter(pl.col("reason").is_null(), pl.col("as_of").is_not_null())
+    for model in horizon_models(settings):
+        newest = statuses.filter(pl.col("reason").is_null(), pl.col("as_of").is_not_null(), model=model)
         for origin in origins(transaction.staged, settings, model, newest):
             own, trouble = _simulate(origin, settings.forecast)
             rows += own
@@ -41,18 +36,6 @@ def update(change: Change) -> list[str]:
     meter.finish()
     transaction.insert(VAR_HORIZONS, pl.DataFrame(rows, VAR_HORIZONS.columns, orient="row"))
     return [f'{listed(sorted(symbols))}: "{model}" {text}' for (model, text), symbols in troubles.items()]
-
-
-def _due(change: Change, model: str, wanted: str) -> pl.DataFrame:
-    """The model's statuses that were just rolled, or are up to date but for their horizons."""
-    staged = change.transaction.staged
-    statuses = staged.read(MODEL_STATUS).filter(pl.col("model") == model)
-    others = (
-        statuses.filter(pl.col("fingerprint") == change.settings.model_fingerprint(model))
-        .join(staged.read(INSTRUMENTS).filter(pl.col("stale_from").is_null()), on="symbol", how="semi")
-        .join(staged.read(HORIZON_STATUS).filter(pl.col("fingerprint") == wanted), on=PAIR, how="anti")
-    )
-    return pl.concat([statuses.join(change.rolled, on=PAIR, how="semi"), others]).unique(PAIR)
 
 
 def _simulate(origin: Origin, forecast: Forecast) -> tuple[list[tuple], str | None]:

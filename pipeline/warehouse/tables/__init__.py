@@ -1,22 +1,24 @@
-"""The stored tables. The views in `sql/views` show them to users, with a comment on each column.
-
-Every `Table` in a module of this package is stored.
-"""
+"""The stored tables. Every `Table` in a module of this package is stored."""
 
 import pkgutil
 from importlib import import_module
 
+from .bookkeeping import STAMPS, TRADING_HOURS
 from .deliveries import FILES, SEGMENTS
 from .evaluation import BACKTEST_TALLIES, BACKTESTS, MODEL_COMPARISON
+from .facts import STYLIZED_CURVES, STYLIZED_FACTS
 from .forecasts import (
     FORECASTS,
     MODEL_FITS,
     MODEL_PARAMS,
     MODEL_STATUS,
     PUBLISHED_VAR,
+    REGIME_PROBABILITIES,
     STANDARDIZED_RETURNS,
     VAR_FORECASTS,
+    VAR_HORIZONS,
 )
+from .library import OXFORD_MAN, REALIZED_MEASURES
 from .measures import (
     CORPORATE_ACTIONS,
     DAILY,
@@ -26,38 +28,8 @@ from .measures import (
     REALIZED_VARIANCE,
     REJECTED_TICKS,
 )
-from .table import DATE, FLAG, INT, LONG, REAL, TEXT, TIME, Table
-
-__all__ = [
-    "BACKTESTS",
-    "BACKTEST_TALLIES",
-    "CORPORATE_ACTIONS",
-    "DAILY",
-    "DAILY_FILES",
-    "DATE",
-    "FILES",
-    "FLAG",
-    "FORECASTS",
-    "GRID_PRICES",
-    "INSTRUMENTS",
-    "INT",
-    "LONG",
-    "MODEL_COMPARISON",
-    "MODEL_FITS",
-    "MODEL_PARAMS",
-    "MODEL_STATUS",
-    "PUBLISHED_VAR",
-    "REAL",
-    "REALIZED_VARIANCE",
-    "REJECTED_TICKS",
-    "SEGMENTS",
-    "STANDARDIZED_RETURNS",
-    "TABLES",
-    "TEXT",
-    "TIME",
-    "VAR_FORECASTS",
-    "Table",
-]
+from .portfolios import PORTFOLIO_MEMBERS, REALIZED_COVARIANCE
+from .table import DATE, FLAG, INT, LONG, REAL, TEXT, TIME, Result, Table
 
 TABLES = {
     table.name: table
@@ -65,3 +37,7 @@ TABLES = {
     for table in vars(import_module(f".{module.name}", __name__)).values()
     if isinstance(table, Table)
 }
+
+
+def tables_of(result: Result) -> list[Table]:
+    return [table for table in TABLES.values() if table.result == result]

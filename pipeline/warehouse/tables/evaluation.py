@@ -29,11 +29,16 @@ BACKTESTS = Table(
         "acerbi_szekely": REAL,
         "acerbi_szekely_p": REAL,
     },
+    result="backtests",
 )
 
 #: The running sums behind `backtests`, through the forecast made on `as_of` for `date`. No view shows them.
 BACKTEST_TALLIES = Table(
-    "backtest_tallies", tuple(_TAIL), None, {**_TAIL, "as_of": DATE, "date": DATE, "tally": pl.Binary()}
+    "backtest_tallies",
+    tuple(_TAIL),
+    None,
+    {**_TAIL, "as_of": DATE, "date": DATE, "tally": pl.Binary()},
+    result="backtests",
 )
 
 MODEL_COMPARISON = Table(
@@ -65,6 +70,6 @@ MODEL_COMPARISON = Table(
         "squared_returns_p": REAL,
         "straddle_profit": REAL,
         "before": DATE,  # days from this one on were left out; null if none were
-        "target": TEXT,  # which realized variance was the truth
     },
+    result="comparison",
 )

@@ -28,6 +28,7 @@ STYLIZED_FACTS = Table(
         "leverage_negative": REAL,
         "leverage_negative_p": REAL,
     },
+    result="facts",
 )
 
 STYLIZED_CURVES = Table(
@@ -35,4 +36,5 @@ STYLIZED_CURVES = Table(
     ("symbol", "curve", "x"),
     None,
     {"symbol": TEXT, "curve": TEXT, "x": REAL, "value": REAL, "reference": REAL},
+    result="facts",
 )

@@ -18,6 +18,7 @@ FORECASTS = Table(
         "sigma": REAL,
         "state": pl.Binary(),  # all that the next day's refit starts from
     },
+    result="forecasts",
     rows_per_file=100_000,
 )
 
@@ -26,6 +27,7 @@ STANDARDIZED_RETURNS = Table(
     ("symbol", "model", "date"),
     "as_of",
     {**_FORECAST, "ret": REAL, "ex_ante": REAL, "ex_post": REAL},
+    result="forecasts",
 )
 
 VAR_FORECASTS = Table(
@@ -33,6 +35,7 @@ VAR_FORECASTS = Table(
     ("symbol", "model", "date", "side", "level"),
     "as_of",
     {**_FORECAST, "side": TEXT, "level": REAL, "var": REAL, "es": REAL, "ret": REAL, "breach": FLAG},
+    result="forecasts",
 )
 
 PUBLISHED_VAR = Table(
@@ -55,10 +58,42 @@ MODEL_FITS = Table(
     ("symbol", "model", "as_of"),
     "as_of",
     {**_FIT, "observations": INT, "loglik": REAL, "converged": FLAG},
+    result="forecasts",
 )
 
 MODEL_PARAMS = Table(
-    "model_params", ("symbol", "model", "as_of", "name"), "as_of", {**_FIT, "name": TEXT, "value": REAL}
+    "model_params",
+    ("symbol", "model", "as_of", "name"),
+    "as_of",
+    {**_FIT, "name": TEXT, "value": REAL},
+    result="forecasts",
 )
 
-MODEL_STATUS = Table("model_status", ("symbol", "model"), None, {**_FIT, "reason": TEXT, "fingerprint": TEXT})
+MODEL_STATUS = Table("model_status", ("symbol", "model"), None, {**_FIT, "reason": TEXT}, result="forecasts")
+
+#: The regimes' probabilities behind the forecasts of a switching model.
+REGIME_PROBABILITIES = Table(
+    "regimes",
+    ("symbol", "model", "date", "regime"),
+    "date",
+    {"symbol": TEXT, "model": TEXT, "date": DATE, "regime": TEXT, "filtered": REAL, "predicted": REAL},
+    result="forecasts",
+)
+
+#: Risk over several days, from the newest forecast.
+VAR_HORIZONS = Table(
+    "var_horizons",
+    ("symbol", "model", "horizon", "side", "level"),
+    None,
+    {
+        "symbol": TEXT,
+        "model": TEXT,
+        "as_of": DATE,
+        "horizon": INT,
+        "side": TEXT,
+        "level": REAL,
+        "var": REAL,
+        "es": REAL,
+    },
+    result="horizons",
+)

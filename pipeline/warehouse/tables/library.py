@@ -2,11 +2,8 @@
 
 import polars as pl
 
-from ...measure_list import MEASURES
+from ...measure_list import MEASURES, NIGHT_SUMS
 from .table import DATE, INT, LONG, REAL, TEXT, Table
-
-#: The running sums behind rv_whole_day: of 1, night², rv, their squares and their product.
-NIGHT_SUMS = ("night_days", "sum_night", "sum_rv", "sum_night_night", "sum_rv_rv", "sum_night_rv")
 
 REALIZED_MEASURES = Table(
     "realized_measures",
@@ -20,7 +17,17 @@ REALIZED_MEASURES = Table(
         "squares": pl.List(REAL),  # the grid's squared returns, for rv_weighted
         "pattern": pl.List(REAL),  # their running counts and sums
     },
+    result="days",
     rows_per_file=100_000,
+    about="One row per symbol, day with intraday prices, and grid. "
+    "A measure that [measures] library leaves out is null.",
+    meanings={
+        "symbol": "The instrument's symbol",
+        "date": "The exchange's trading day",
+        "minutes": "The grid's interval, in minutes",
+        "rv": "Sum of the grid's squared returns from open to close, in percent²",
+        **{name: measure.meaning for name, measure in MEASURES.items()},
+    },
 )
 
 OXFORD_MAN = Table(
@@ -37,5 +44,6 @@ OXFORD_MAN = Table(
         "close_time": INT,
         "nobs": LONG,
     },
+    result="days",
     rows_per_file=100_000,
 )

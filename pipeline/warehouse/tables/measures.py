@@ -14,7 +14,7 @@ INSTRUMENTS = Table(
         "last_date": DATE,
         "minutes": INT,
         "overnight": TEXT,
-        "fingerprint": TEXT,  # of the settings behind its measures; null without an instrument table
+        "fingerprint": TEXT,  # as in `stamps`, for the views; null without an instrument table
         "recheck_at": TIME,  # when the newest day stops being open
         "next_close": TIME,  # of the trading day after its last
         "stale_hours": REAL,
@@ -22,6 +22,7 @@ INSTRUMENTS = Table(
         "portfolio": FLAG,  # true, or null
         "stale_from": DATE,  # the first day that changed since the last refresh
     },
+    result="days",
 )
 
 DAILY = Table(
@@ -63,6 +64,7 @@ DAILY = Table(
         "sum_intraday": REAL,
         "sum_overnight": REAL,
     },
+    result="days",
     rows_per_file=250_000,
 )
 
@@ -80,6 +82,7 @@ REALIZED_VARIANCE = Table(
         "returns": INT,
         "first_return": REAL,
     },
+    result="days",
 )
 
 GRID_PRICES = Table(
@@ -87,6 +90,7 @@ GRID_PRICES = Table(
     ("symbol", "date", "minutes"),
     "date",
     {"symbol": TEXT, "date": DATE, "minutes": INT, "time": pl.List(TIME), "price": pl.List(REAL)},
+    result="days",
     rows_per_file=40_000,
 )
 
@@ -107,6 +111,7 @@ DAILY_FILES = Table(
         "rows_on_closed_days": LONG,  # of those outside the hours
         "shift_hint": TEXT,  # where the day's rows seem to be in another time zone
     },
+    result="days",
 )
 
 CORPORATE_ACTIONS = Table(
@@ -130,4 +135,5 @@ REJECTED_TICKS = Table(
         "count": LONG,
         "examples": pl.List(TEXT),
     },
+    result="days",
 )

@@ -17,6 +17,7 @@ REALIZED_COVARIANCE = Table(
         "beta": REAL,
         "returns": INT,
     },
+    result="portfolios",
 )
 
 PORTFOLIO_MEMBERS = Table(
@@ -35,4 +36,5 @@ PORTFOLIO_MEMBERS = Table(
         "ret_common": REAL,
         "covariance": REAL,
     },
+    result="portfolios",
 )

@@ -1,20 +1,30 @@
 """How a stored table is declared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import polars as pl
 
 TIME = pl.Datetime("us")  # UTC, stored without a zone so that no client shifts it
 TEXT, DATE, FLAG, INT, LONG, REAL = pl.String(), pl.Date(), pl.Boolean(), pl.Int32(), pl.Int64(), pl.Float64()
 
+#: What can be computed again: the first two by an ingest, the others by a refresh, in this order.
+Result = Literal["days", "portfolios", "forecasts", "backtests", "comparison", "horizons", "facts"]
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A table that an older warehouse lacks, or lacks a column of, is added when that warehouse is opened."""
+
     name: str
     order: tuple[str, ...]  # rows are sorted by these in each file
     dated_by: str | None  # each file holds a range of this column, within one year
     columns: dict[str, pl.DataType]
+    result: Result | None = None  # its rows are deleted and computed again along with this result
     rows_per_file: int = 500_000
+    # With these two, the table gets a view of the columns in `meanings`, and needs no file in `sql/views`.
+    about: str = ""
+    meanings: dict[str, str] = field(default_factory=dict)
 
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.columns)

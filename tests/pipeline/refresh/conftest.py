@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from volhouse.pipeline.refresh.backlog import stale_symbols
+from volhouse.pipeline.refresh.backlog import backlogs
 from volhouse.pipeline.refresh.stage import refresh
 from volhouse.pipeline.settings.schema import Settings, Storage
 from volhouse.pipeline.warehouse.store import Warehouse
@@ -70,7 +70,7 @@ class House:
 
     def stale(self):
         with self.warehouse.reading() as snapshot:
-            return stale_symbols(snapshot, self.settings)
+            return [backlog.symbol for backlog in backlogs(snapshot, self.settings)]
 
     def read(self, name, /, **equal):
         with self.warehouse.reading() as snapshot:

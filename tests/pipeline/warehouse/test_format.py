@@ -11,14 +11,13 @@ from fixtures.small_project import without_clock, work
 from polars.testing import assert_frame_equal
 
 from volhouse.pipeline import Project
-from volhouse.pipeline.warehouse.store import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=sorted(FIXTURES.glob("simulated-format-*.tar.xz")), ids=lambda path: path.name)
 def unpacked(request, tmp_path):
-    with tarfile.open(FIXTURES / f"simulated-format-{request.param}.tar.xz") as archive:
+    with tarfile.open(request.param) as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path
 

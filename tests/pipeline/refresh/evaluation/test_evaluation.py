@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from support import Desk, simulated_days
-from volhouse.pipeline.refresh.evaluation import stored_backtests, stored_comparison
+from volhouse.pipeline.refresh.evaluation import comparison, running_backtests
 
 DAYS = simulated_days(150)
 DATES = list(DAYS)
@@ -38,9 +38,9 @@ def test_day_by_day_equals_a_backfill_and_reads_only_recent_days(whole, tmp_path
     assert (DATES[143].month, DATES[144].month) == (4, 5)
     desk = load(Desk(tmp_path, forecast=BOTH), DATES[:143])
     reads, compared = [], []
-    read, compare = stored_backtests.var_outcomes, stored_comparison.comparison
-    monkeypatch.setattr(stored_backtests, "var_outcomes", lambda *a: reads.append(a[2]) or read(*a))
-    monkeypatch.setattr(stored_comparison, "comparison", lambda *a: compared.append(a) or compare(*a))
+    read, compare = running_backtests.var_outcomes, comparison.comparison
+    monkeypatch.setattr(running_backtests, "var_outcomes", lambda *a: reads.append(a[2]) or read(*a))
+    monkeypatch.setattr(comparison, "comparison", lambda *a: compared.append(a) or compare(*a))
     for dates in (DATES[143:144], DATES[144:145], DATES[145:]):
         load(desk, dates)
     assert_same(desk, whole)

@@ -1,19 +1,25 @@
-"""Which portfolios the settings have changed. It imports nothing numerical."""
+"""Which portfolios need measuring, and which cannot be measured. It imports nothing numerical."""
+
+import datetime as dt
+from collections.abc import Mapping
 
 import polars as pl
 
 from ...settings.schema import Settings
+from ...warehouse.snapshot import Snapshot
+from ...warehouse.stamps import Outdated, outdated
 
 
-def stored_portfolios(instruments: pl.DataFrame) -> dict[str, str]:
-    """By name, the fingerprint that each was measured under."""
-    return dict(instruments.filter("portfolio").select("symbol", "fingerprint").iter_rows())
-
-
-def portfolios_changed(instruments: pl.DataFrame, settings: Settings) -> bool:
-    return stored_portfolios(instruments) != {
-        name: settings.portfolio_fingerprint(name) for name in settings.portfolios
-    }
+def outdated_portfolios(
+    snapshot: Snapshot, settings: Settings, measured: Mapping[str, dt.date] | None = None
+) -> Outdated:
+    """`measured` holds the first changed day of each symbol that has changed."""
+    wanted, changed = {}, {}
+    for name, portfolio in settings.portfolios.items():
+        wanted[name, ""] = settings.portfolio_fingerprint(name)
+        if days := [since for symbol, since in (measured or {}).items() if symbol in portfolio.weights]:
+            changed[name, ""] = min(days)
+    return outdated(snapshot, "portfolios", wanted, changed)
 
 
 def absent_members(instruments: pl.DataFrame, settings: Settings) -> list[str]:

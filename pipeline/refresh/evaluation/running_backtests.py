@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ....models.evaluation.tally import TALLY
+from ...warehouse.stamps import Key, scope_frame
 from ...warehouse.tables import BACKTEST_TALLIES, BACKTESTS, MODEL_STATUS
 from ...warehouse.transaction import Transaction
-from ...work import Meter
-from ..followers import Change
+from ...work import Meter, Progress
 from ..inputs import PAIR
 from .backtests import TAIL, add_outcomes, numbered, tabulate
 from .outcomes import var_outcomes
@@ -19,20 +19,19 @@ _BATCH_DAYS = 25_000  # calendar days, of all the symbols that are read at once
 _LONG_HISTORY = 7300  # calendar days assumed of a model that starts afresh
 
 
-def update_backtests(change: Change) -> None:
-    transaction, rolled = change.transaction, change.rolled
+def update_backtests(transaction: Transaction, due: dict[Key, dt.date], progress: Progress | None) -> None:
+    """Insert the rows of the symbols and models that are `due`, each from its first changed day."""
+    rolled = scope_frame(due)
     held = (
         transaction.staged.read(BACKTEST_TALLIES)
         .join(rolled, on=PAIR)
         .filter(pl.col("date") < pl.col("since"), pl.col("tally").bin.size() == TALLY.itemsize)
     )
-    for table in (BACKTESTS, BACKTEST_TALLIES):
-        transaction.delete(table, pl.concat([rolled.select(PAIR), change.removed]))
     starts = rolled.join(held.select(*PAIR, "as_of").unique(), on=PAIR, how="left").with_columns(
         pl.col("as_of").fill_null(dt.date.min)
     )
     newest = max(transaction.staged.read(MODEL_STATUS)["as_of"].drop_nulls(), default=dt.date.min)
-    meter = Meter(change.progress, "Backtesting", starts.height)
+    meter = Meter(progress, "Backtesting", starts.height)
     # Models that resume in the same month go together, so that one backfill widens no other read.
     for _, alike in starts.group_by(pl.col("as_of").dt.month_start().alias("month"), maintain_order=True):
         symbols = alike["symbol"].unique().sort()

@@ -1,0 +1,126 @@
+"""Brings a snapshot of an older release to this release's tables.
+
+A new table or column needs nothing here: it is added with nulls, and the result that fills it is computed
+again. A change of meaning, a corrected method, and a column that goes or changes its type each take one
+numbered `Step`. Once a step is released, it is never edited.
+"""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from . import disk
+from .snapshot import BASE_FILE, scan_files, write_rows
+from .tables import FILES, PUBLISHED_VAR, SEGMENTS, STAMPS, TABLES, Result
+
+#: No run can make these again, so a migration that changes their number of rows is not committed.
+_IRREPLACEABLE = (FILES, SEGMENTS, PUBLISHED_VAR)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The snapshot under migration. It has today's columns, and still those that are no longer declared."""
+
+    folder: Path
+
+    def files(self, name: str) -> list[Path]:
+        return sorted((self.folder / name).glob("[0-9]*.parquet"))
+
+    def scan(self, name: str) -> pl.LazyFrame:
+        return scan_files(self.files(name))
+
+    def rewrite(self, name: str, change: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
+        """Apply `change` to each of the table's files in turn. A row must keep its date."""
+        for path in self.files(name):
+            write_rows(change(scan_files([path]).collect()), path, TABLES.get(name))
+
+
+@dataclass(frozen=True)
+class Step:
+    """What changed with one format version."""
+
+    reason: str  # users read it, after "Recomputed the days of SPY, since"
+    recompute: tuple[Result, ...] = ()  # whatever depends on these follows by itself
+    models: tuple[str, ...] = ("*",)  # patterns of the base models that are concerned, such as "egarch-*"
+    convert: Callable[[Draft], None] | None = None
+
+
+def _gather_stamps(draft: Draft) -> None:
+    """Format 1 kept a fingerprint in each of three tables, and none for the other results."""
+    instruments = draft.scan("instruments").drop_nulls("fingerprint").with_columns(model=pl.lit(""))
+    unknown = {"fingerprint": pl.lit("")}
+    sources = {
+        "days": instruments.filter(pl.col("portfolio").is_null()),
+        "portfolios": instruments.filter("portfolio"),
+        "forecasts": draft.scan("model_status"),
+        "backtests": draft.scan("model_status").with_columns(**unknown),
+        "comparison": draft.scan("model_comparison").with_columns(model=pl.lit(""), **unknown),
+        "horizons": draft.scan("horizon_status"),
+        "facts": draft.scan("stylized_facts").with_columns(model=pl.lit(""), **unknown),
+    }
+    stamps = pl.concat(
+        rows.select("symbol", "model", "fingerprint", result=pl.lit(result), version=1).unique()
+        for result, rows in sources.items()
+    )
+    draft.rewrite("stamps", lambda empty: pl.concat([empty, stamps.collect()], how="diagonal_relaxed"))
+
+
+STEPS = {
+    2: Step("the trading hours behind them were not recorded", ("days",), convert=_gather_stamps),
+}
+
+
+def format_version() -> int:
+    return max(STEPS)
+
+
+def declared_columns() -> dict[str, list[str]]:
+    return {name: list(table.columns) for name, table in TABLES.items()}
+
+
+def migrate(old: Path, new: Path, version: int, link: Callable[[Path, Path], None] = disk.link) -> None:
+    """Build in the folder `new` what the snapshot `old`, of that format version, becomes. `old` stays."""
+    before, draft = Draft(old), Draft(new)
+    names = [folder.name for folder in old.iterdir() if before.files(folder.name)]
+    for name in names:
+        (new / name).mkdir(parents=True)
+        for path in before.files(name):
+            link(path, new / name / path.name)
+    added = {name: _add_columns(draft, name) for name in TABLES}
+    for number, step in STEPS.items():
+        if number > version and step.convert:
+            step.convert(draft)
+    for name in set(names) - set(TABLES):
+        shutil.rmtree(new / name)
+    for name, table in TABLES.items():
+        if draft.scan(name).collect_schema() != pl.Schema(table.columns):
+            draft.rewrite(name, table.conform)
+        if added[name] and table.result:
+            _note_lack(draft, table.result, f"{name}.{added[name][0]}" if name in names else name)
+    for table in _IRREPLACEABLE:
+        had, has = (each.scan(table.name).select(pl.len()).collect().item() for each in (before, draft))
+        if had != has:
+            raise RuntimeError(f"the migration would leave {has} of the {had} rows of {table.name}")
+
+
+def _add_columns(draft: Draft, name: str) -> list[str]:
+    """Give the table all its declared columns, and return those that it lacked."""
+    table = TABLES[name]
+    if not draft.files(name):
+        (draft.folder / name).mkdir(exist_ok=True)
+        write_rows(table.empty(), draft.folder / name / BASE_FILE, table)
+        return list(table.columns)
+    held = draft.scan(name).collect_schema()
+    nulls = {column: pl.lit(None, kind) for column, kind in table.columns.items() if column not in held}
+    if nulls:
+        order = list(dict.fromkeys([*table.columns, *held]))
+        draft.rewrite(name, lambda rows: rows.with_columns(**nulls).select(order))
+    return list(nulls)
+
+
+def _note_lack(draft: Draft, result: Result, what: str) -> None:
+    lacks = pl.when(pl.col("result") == result).then(pl.lit(what)).otherwise("lacks")
+    draft.rewrite(STAMPS.name, lambda stamps: stamps.with_columns(lacks=lacks))
