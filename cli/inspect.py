@@ -63,9 +63,10 @@ def inspect(
     try:
         found = inspect_file(file, _root(context, folder), told, calendar)
     except FileRefusedError as refusal:
-        wanted = next((key for key in flags if f"\nAdd {key} = " in str(refusal)), None)
-        hint = f"\nTo try it here first, give --{wanted.replace('_', '-')}." if wanted else ""
-        raise FileRefusedError(f"{refusal}{hint}") from None
+        if refusal.setting is None or refusal.setting.key not in flags:
+            raise
+        flag = refusal.setting.key.replace("_", "-")
+        raise FileRefusedError(f"{refusal}\nTo try it here first, give --{flag}.") from None
     _show(found)
     warn(
         f"the file does not tell its {key}. Give --{key}, or complete the line marked FILL IN"

@@ -47,6 +47,16 @@ class Batch:
     rows: pl.DataFrame
     bar: int = 0  # the length of a bar in nanoseconds; 0 for ticks
 
+    def span(self, *others: int) -> tuple[int, int]:
+        """The first and last of its times and `others`. It must have rows."""
+        time = self.rows["time"].to_numpy()
+        times = (int(time.min()), int(time.max()), *others)
+        return min(times), max(times)
+
+    def rows_by_symbol(self) -> dict[str, int]:
+        symbols = self.rows["symbol"]
+        return {symbols[0]: len(symbols)} if is_constant(symbols) else dict(symbols.value_counts().rows())
+
 
 @dataclass(frozen=True)
 class Dropped:

@@ -1,13 +1,32 @@
 """Errors meant for the user: each message names the place, the cause and the remedy."""
 
+from typing import NamedTuple
+
 
 class VolhouseError(Exception):
-    """A step could not be done. What was committed before it is intact."""
+    """The base of the errors that volhouse raises on purpose. What was committed before one is intact.
+
+    `str(error)` names the place, the cause and the remedy. A command prints it and exits with status 1.
+    """
 
 
 class SettingsError(VolhouseError):
-    """`volhouse.toml` or an argument is wrong. Nothing was changed."""
+    """`volhouse.toml`, a file that it names, or an argument is wrong. Nothing was changed.
+
+    A command prints it and exits with status 2.
+    """
+
+
+class Setting(NamedTuple):
+    """A feed's setting that would mend a refused file."""
+
+    key: str
+    advice: str  # what follows `key = ` in the message: a value, or an example and its alternatives
 
 
 class FileRefusedError(VolhouseError):
     """A delivered file cannot be read with certainty, so none of it is stored."""
+
+    def __init__(self, message: str, setting: Setting | None = None) -> None:
+        super().__init__(message)
+        self.setting = setting

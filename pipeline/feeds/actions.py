@@ -8,15 +8,18 @@ from pathlib import Path
 import polars as pl
 
 from ..errors import SettingsError
-from .faults import REDELIVER, ContentError
-from .tables.dated import SYMBOLS, Columns, DatedTable, read_dated
+from .faults import ContentError, EmptyTableError
+from .tables.cells import Table
+from .tables.columns import SYMBOLS, describe_columns, find_column
+from .tables.dated import Columns, read_dated
+from .tables.numbers import MISSING
 
 SCHEMA = pl.Schema({"symbol": pl.String, "date": pl.Date, "split": pl.Float64, "dividend": pl.Float64})
 
 _HEADER = "Start it with the line symbol,date,split,dividend"
+_ONLY_HEADER = re.compile(r"\D*(split|div)\D*", re.I)  # a file of this line alone declares no actions
 _NUMBER = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
 _RATIO = re.compile(rf"{_NUMBER}(?:(?:\s*[:/]\s*|[-\s]*for[-\s]*){_NUMBER})?", re.I)
-_NO_SPLIT = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 def read_actions(path: Path) -> pl.DataFrame:
@@ -27,21 +30,20 @@ def read_actions(path: Path) -> pl.DataFrame:
         cause = f"the file of corporate actions cannot be read: {error.strerror}"
         remedy = "Correct corporate_actions in volhouse.toml"
     except ContentError as error:
-        if re.search(r'empty but for a header \(line \d+: "\D*(split|div)\D*$', error.cause, re.I):
+        if isinstance(error, EmptyTableError) and _ONLY_HEADER.fullmatch(error.header[:120]):
             return SCHEMA.to_frame()
-        cause = error.cause
-        remedy = f"{_HEADER}, and save it as CSV" if error.remedy == REDELIVER else error.remedy
+        cause, remedy = error.cause, error.remedy or f"{_HEADER}, and save it as CSV"
     raise SettingsError(f"{path}: {cause}.\n{remedy}, then run: volhouse ingest")
 
 
-def _columns(table: DatedTable) -> Columns:
-    symbol = table.find("symbol", SYMBOLS)
-    date = table.find("date", "exdate exdividenddate exdivdate", "date day effectivedate")
-    split = table.find("split", "split splits stocksplit stocksplits splitratio", "ratio")
-    dividend = table.find("dividend", "dividend dividends div cashdividend divcash dividendamount")
+def _columns(table: Table) -> Columns:
+    symbol = find_column(table, "symbol", SYMBOLS)
+    date = find_column(table, "date", "exdate exdividenddate exdivdate", "date day effectivedate")
+    split = find_column(table, "split", "split splits stocksplit stocksplits splitratio", "ratio")
+    dividend = find_column(table, "dividend", "dividend dividends div cashdividend divcash dividendamount")
     if symbol is None or date is None or (split is None and dividend is None):
         lacking = "symbol" if symbol is None else "date" if date is None else "split or dividend"
-        raise ContentError(f"it has no {lacking} column: {table.listed()}", remedy=_HEADER)
+        raise ContentError(f"it has no {lacking} column: {describe_columns(table)}", remedy=_HEADER)
     for at, name in enumerate(table.names):  # a misspelt heading would lose its actions unseen
         role, taken = ("split", split) if re.search("spl", name, re.I) else ("dividend", dividend)
         if taken is None and at != date and re.search("spl|div", name, re.I):
@@ -86,7 +88,7 @@ def _merged(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _split(text: str | None, line: int) -> float | None:
-    if text is None or text.lower() in _NO_SPLIT:
+    if text is None or text.lower() in MISSING:
         return None
     match = _RATIO.fullmatch(text)
     # 1,000 may be one or a thousand, and a spreadsheet turns 4:1 into the time 04:01.

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 
 from ..batch import is_constant
+from ..errors import Setting
 from ..settings.terms import UNITS
 from ..units import DAY, HOUR, SECOND
-from .faults import ContentError
+from .faults import NEEDS_DAILY, ContentError
 
-_SETTING = 'bar = "1m" with the true length, or kind = "trades" if they are no bars,'
+NEEDS_BAR = Setting("bar", '"1m" with the true length, or kind = "trades" if they are no bars,')
 _GAPS = pl.Schema({"symbol": pl.String, "gap": pl.Int64, "count": pl.UInt32})
 
 
@@ -33,17 +34,11 @@ def detect_length(gaps: pl.DataFrame) -> int | None:
     if length is None or (length % SECOND and SECOND % length):
         return None
     if length >= DAY - HOUR:
-        raise ContentError("its bars are a day or more apart", setting='kind = "daily"')
+        raise ContentError("its bars are a day or more apart", setting=NEEDS_DAILY)
     # A night need not be a whole number of bars.
     near = {gap: count for gap, count in counts.items() if gap <= max(length, 6 * HOUR)}
     odd = sum(count for gap, count in near.items() if gap % length)
     return length if odd <= 0.01 * sum(near.values()) else None
-
-
-def unknown_length() -> ContentError:
-    return ContentError(
-        "its times are too few or too uneven to tell the length of its bars", setting=_SETTING
-    )
 
 
 def check_length(gaps: pl.DataFrame, length: int, told: bool) -> None:

@@ -1,24 +1,58 @@
-"""Why content cannot be read. Whoever knows the file and the command words the final message."""
+"""Why a file's content cannot be read. Callers branch on an error's class and setting, never on its text."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from ..errors import Setting
 
 REDELIVER = "Fetch or export the file again"
+NEEDS_TIMEZONE = Setting("timezone", '"America/New_York", or the vendor\'s zone,')
+NEEDS_SYMBOL = Setting(
+    "symbol", '"SPY" with the right symbol, or {symbol} in the path, or columns = { symbol = "NAME" },'
+)
+NEEDS_DAILY = Setting("kind", '"daily" for daily closes, or columns = { time = "NAME" } for its times,')
 
 
 class ContentError(Exception):
-    """A cause, and either a remedy or a setting that would mend it."""
+    """A cause and its remedy. The caller, which knows the file and the command, words the final message.
 
-    def __init__(self, cause: str, *, remedy: str = REDELIVER, setting: str | None = None) -> None:
+    For a feed's file, `setting` takes the place of `remedy`. With neither, the file itself is damaged.
+    """
+
+    def __init__(self, cause: str, *, remedy: str | None = None, setting: Setting | None = None) -> None:
         super().__init__(cause)
-        self.cause = cause
-        self.remedy = remedy
-        self.setting = setting
+        self.cause, self.remedy, self.setting = cause, remedy, setting
+        self.member = ""  # the archive's member that is at fault
 
 
 class NoTableError(ContentError):
     """The content is something other than rows of data."""
 
 
+class EmptyTableError(NoTableError):
+    """The content has no rows, and at most a header line."""
+
+    def __init__(self, cause: str, header: str = "") -> None:
+        super().__init__(cause)
+        self.header = header
+
+
 class ForeignTableError(ContentError):
-    """A table that a vendor delivers beside its prices. An archive may hold one; a file may not be one."""
+    """A vendor's table of something other than prices. It is skipped in an archive, and refused alone."""
+
+
+class NoSuchColumnError(ContentError):
+    """The table lacks a column that the user named."""
+
+
+@contextmanager
+def in_member(name: str) -> Iterator[None]:
+    """Note on any `ContentError` of the block that it concerns this member of an archive."""
+    try:
+        yield
+    except ContentError as error:
+        error.member = name
+        raise
 
 
 def example(line: int, text: object, unit: str = "line") -> str:
@@ -26,3 +60,14 @@ def example(line: int, text: object, unit: str = "line") -> str:
     whole = str(text)
     shown = "".join(c if c.isprintable() else " " for c in whole[:120])
     return f'{unit} {line}: "{shown}{"…" * (len(whole) > 120)}"'
+
+
+def several_instruments(names: Iterable[str], symbol: str, by_setting: bool = True) -> ContentError:
+    """The error for rows that the file tells apart, but that the feed's `symbol` or a column would merge."""
+    both = " and ".join(f'"{name}"' for name in names)
+    return ContentError(
+        f'it holds several instruments, such as {both}, which would all be stored as "{symbol}"',
+        remedy="Remove symbol from the feed in volhouse.toml, so that each row keeps its own"
+        if by_setting
+        else "Deliver a file for each, or set columns.symbol to a column that tells them apart",
+    )

@@ -2,24 +2,21 @@
 
 import io
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import IO, Any
-
-import polars as pl
 
 from ..batch import Batch, Dropped
 from ..errors import FileRefusedError
 from ..settings.feed import Feed
-from .daily import read_daily
-from .faults import ContentError, ForeignTableError, NoTableError
+from .daily import daily_columns, read_daily
+from .faults import REDELIVER, ContentError, ForeignTableError, NoTableError, in_member
 from .rejects import Rejects
 from .rows import RowReader
-from .sources.containers import Member, members
+from .sources.containers import Opener
 from .sources.local import SourceFile
-from .tables.cells import Table, open_table
-from .vendors.recognition import Reading, recognise
+from .tables.cells import open_tables
+from .vendors.recognition import recognise
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather", ".gz", ".zst", ".bz2", ".xz")
 #: A member's first and last time; its kind, symbol and contract; and its name.
 _Span = tuple[int, int, tuple[str, ...], str]
 
@@ -33,78 +30,67 @@ def read_file(
     stored bytes as they are consumed, on the caller's thread; a whole file's add up to its size.
     """
     meter = _Meter(source, on_bytes)
-    if feed.kind == "daily":
-        yield from read_daily(source, feed)
-        meter.report(finished=True)
-        return
-    rejects = Rejects(feed.max_unreadable)
-    instruments: dict[str, tuple[str, ...]] = {}
-    spans: list[_Span] = []
-    no_table, inside = NoTableError("it holds no file of data"), ""
-    try:
-        for member in members(meter.open, source.size):
-            inside = member.name
-            if not (found := _recognised(member, source, feed)):
-                inside = ""
-                continue
-            table, reading = found
-            reader = RowReader(table, reading, instruments)
-            extremes = []
-            with closing(reader.batches(rejects)) as batches:
-                for batch in batches:
-                    if inside and not reader.layout.columns.keys() & {"symbol", "contract"}:
-                        extremes += batch.rows.select(a=pl.col("time").min(), b=pl.col("time").max()).row(0)
-                    meter.report()
-                    yield batch
-            if extremes:
-                series = (
-                    reader.layout.kind,
-                    feed.symbol or reading.source.symbol or "",
-                    reading.contract or "",
-                )
-                spans.append((min(extremes), max(extremes), series, inside))
-            inside = ""
-        _check_overlap(spans)
-        rejects.check(finished=True)
-        if not rejects.kept and not rejects.dropped():
-            raise no_table
-    except ContentError as error:
-        raise FileRefusedError(_message(error, source, inside, feed)) from None
+    with _refusing(source, feed):
+        yield from read_daily(source, feed) if feed.kind == "daily" else _read_intraday(source, feed, meter)
     meter.report(finished=True)
-    yield from rejects.dropped()
 
 
 def resolve(source: SourceFile, feed: Feed) -> Feed:
     """The feed with all that is detected in the file's first table filled in. Refuses as `read_file` does."""
-    if feed.kind == "daily":
-        return feed
-    inside = ""
+    with _refusing(source, feed):
+        if feed.kind == "daily":
+            return feed.model_copy(update={"columns": daily_columns(source, feed)})
+        return next(_readers(source.open, source, feed)).resolved()
+
+
+@contextmanager
+def _refusing(source: SourceFile, feed: Feed) -> Iterator[None]:
+    """Word a `ContentError` for the user, as a `FileRefusedError` that carries the same setting."""
     try:
-        for member in members(source.open, source.size):
-            inside = member.name
-            if found := _recognised(member, source, feed):
-                return RowReader(*found, {}).resolved()
-        inside = ""
-        raise NoTableError("it holds no file of data")
+        yield
     except ContentError as error:
-        raise FileRefusedError(_message(error, source, inside, feed)) from None
+        place = f"{source.path} (member {error.member})" if error.member else source.path
+        remedy = error.remedy or REDELIVER
+        if setting := error.setting:
+            remedy = f'Add {setting.key} = {setting.advice} to feed "{feed.name}" in volhouse.toml'
+        message = f"{place}: {error.cause}.\n{remedy}, then run: volhouse ingest"
+        raise FileRefusedError(message, setting) from None
 
 
-def _recognised(member: Member, source: SourceFile, feed: Feed) -> tuple[Table, Reading] | None:
-    """A member's table and how to read it, or None for a member of an archive that holds no prices."""
-    try:
-        table = open_table(member, feed.separator, feed.encoding)
-        return table, recognise(table, source, member.name, feed)
-    except ForeignTableError:
-        if not member.name:
-            raise
-        return None
-    except NoTableError as error:
-        # An archive may hold notes and days without trades, but no data file full of something else.
-        name = member.name.lower()
-        if not name or (name.endswith(_DATA_SUFFIXES) and "is empty" not in error.cause):
-            raise
-        return None
+def _read_intraday(source: SourceFile, feed: Feed, meter: "_Meter") -> Iterator[Batch | Dropped]:
+    rejects = Rejects(feed.max_unreadable)
+    spans: list[_Span] = []
+    for reader in _readers(meter.open, source, feed):
+        member, times = reader.table.member.name, []
+        with in_member(member), closing(reader.batches(rejects)) as batches:
+            for batch in batches:
+                if member and not reader.layout.columns.keys() & {"symbol", "contract"}:
+                    times += batch.span()
+                meter.report()
+                yield batch
+        if times:
+            spans.append((min(times), max(times), reader.series, member))
+    _check_overlap(spans)
+    rejects.check(finished=True)
+    if not rejects.kept and not rejects.dropped():
+        raise NoTableError("it holds no file of data")
+    yield from rejects.dropped()
+
+
+def _readers(opener: Opener, source: SourceFile, feed: Feed) -> Iterator[RowReader]:
+    """A reader for each of the file's tables of prices, of which there must be one."""
+    instruments: dict[str, tuple[str, ...]] = {}
+    reader = None
+    for table in open_tables(opener, source.size, feed):
+        try:
+            with in_member(table.member.name):
+                reader = RowReader(table, recognise(table, source, feed), instruments)
+            yield reader
+        except ForeignTableError:
+            if not table.member.name:
+                raise
+    if reader is None:
+        raise NoTableError("it holds no file of data")
 
 
 def _check_overlap(spans: list[_Span]) -> None:
@@ -118,12 +104,6 @@ def _check_overlap(spans: list[_Span]) -> None:
                 remedy="Unpack it, and put {symbol} in the feed's path",
             )
         latest[series] = (end, name)
-
-
-def _message(error: ContentError, source: SourceFile, member: str, feed: Feed) -> str:
-    place = f"{source.path} (member {member})" if member else source.path
-    remedy = f'Add {error.setting} to feed "{feed.name}" in volhouse.toml' if error.setting else error.remedy
-    return f"{place}: {error.cause}.\n{remedy}, then run: volhouse ingest"
 
 
 class _Meter:

@@ -1,10 +1,13 @@
 """Count the rows of a file that reach no batch, and refuse the file when they are too many."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+import polars as pl
 
 from ..batch import Dropped
 from .faults import ContentError
+from .tables.cells import Chunk
 
 FEW = 3  # unreadable rows that even a short file may have, such as a footer
 _EXAMPLES = 3
@@ -38,6 +41,18 @@ class Rejects:
             self._counts[reason] += len(lines)
             examples = self._examples.setdefault(reason, [])
             examples += map(quote, lines[: _EXAMPLES - len(examples)])
+
+    def sift(self, chunk: Chunk, faults: Iterable[tuple[str, pl.Series | None]]) -> pl.Series | None:
+        """Count each row under the first reason whose mask holds, and mask the rest. None keeps all rows."""
+        self.add(WRONG_FIELDS, chunk.misshapen, chunk.quote)
+        keep = None
+        for reason, mask in faults:
+            if mask is not None and mask.any():
+                mask = mask if keep is None else mask & keep
+                self.add(reason, chunk.lines.filter(mask).to_list(), chunk.quote)
+                keep = ~mask if keep is None else keep & ~mask
+        self.kept += len(chunk.lines) if keep is None else int(keep.sum())
+        return keep
 
     def check(self, finished: bool) -> None:
         """Refuse above the allowed share. Before the file's end, only where there is little hope."""

@@ -4,13 +4,14 @@ import math
 
 import polars as pl
 
+from ..errors import Setting
 from .faults import ContentError
 
 TO_PERCENT = {"percent": 1.0, "decimal": 1e4}
 MIN_DAYS = 20
 #: Open-to-close variance over the squared close-to-close return. Annualised values and most roots miss it.
 _PLAUSIBLE = (0.25, 4.0)
-_SETTING = 'variance_unit = "percent" (a 1% day is 1.0) or "decimal" (it is 0.0001), if it is one of these,'
+_UNITS = '"percent" (a 1% day is 1.0) or "decimal" (it is 0.0001), if it is one of these,'
 
 
 def percent_factor(rows: pl.DataFrame, told: str | None) -> float:
@@ -41,7 +42,7 @@ def percent_factor(rows: pl.DataFrame, told: str | None) -> float:
             found, cause = None, "its realized variance moves like a volatility, the root of a variance"
     if unit := told or found:
         return TO_PERCENT[unit]
-    raise ContentError(cause, setting=_SETTING)
+    raise ContentError(cause, setting=Setting("variance_unit", _UNITS))
 
 
 def _moves_like_a_root(days: pl.DataFrame) -> bool:

@@ -17,8 +17,10 @@ from ...models.interfaces import History, Model
 from ...models.registry import build
 from ...models.rolling import Rolled, Schedule, needed_columns, roll
 from ..errors import FileRefusedError, SettingsError, VolhouseError
-from ..feeds.faults import ContentError
-from ..feeds.tables.dated import Columns, DatedTable, read_dated
+from ..feeds.faults import REDELIVER, ContentError, NoSuchColumnError
+from ..feeds.tables.cells import Table
+from ..feeds.tables.columns import named_column
+from ..feeds.tables.dated import Columns, date_column, read_dated
 from ..refresh.forecasts.rows import with_breach, with_tails
 from ..work import Meter, Progress
 
@@ -107,12 +109,12 @@ def _read(request: Request, model: Model) -> tuple[pl.Series, History]:
     wanted = {"returns": request.column} | ({"realized": request.realized} if request.realized else {})
     wanted |= {f"x {name}": name for name in regressors if name != "rv" or not request.realized}
 
-    def choose(table: DatedTable) -> Columns:
-        places = {
-            role: table.position(role, int(name) if name.isdecimal() and name not in table.names else name)
-            for role, name in wanted.items()
-        }
-        date = table.date_column()
+    def choose(table: Table) -> Columns:
+        places = {}
+        for role, name in wanted.items():
+            is_position = name.isdecimal() and name not in table.names
+            places[role] = named_column(table, role, int(name) if is_position else name)
+        date = date_column(table)
         return Columns(None if date in places.values() else date, places)
 
     rows = read_dated(request.path, choose)
@@ -144,9 +146,10 @@ def _explaining(request: Request) -> Iterator[None]:
         raise SettingsError(f"{request.path}: there is no such file.")
     try:
         yield
+    except NoSuchColumnError as error:
+        raise SettingsError(f"{request.path}: {error.cause}.\nName one of its columns.") from None
     except ContentError as error:
-        kind = SettingsError if error.cause.startswith("it has no column") else FileRefusedError
-        raise kind(f"{request.path}: {error.cause}.\n{error.remedy}.") from None
+        raise FileRefusedError(f"{request.path}: {error.cause}.\n{error.remedy or REDELIVER}.") from None
     except DataError as error:
         raise FileRefusedError(f"{request.path}: {error}.") from None
     except ValueError as error:

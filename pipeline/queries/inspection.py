@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ..batch import Batch
 from ..calendar import check_calendar
 from ..errors import FileRefusedError, SettingsError
-from ..feeds.daily import daily_columns
+from ..feeds.faults import NEEDS_DAILY, NEEDS_SYMBOL, NEEDS_TIMEZONE
 from ..feeds.reader import read_file, resolve
 from ..feeds.sources.local import SourceFile, find_files
 from ..feeds.sources.remote import is_url
@@ -31,8 +31,7 @@ from ..warehouse.views import querying
 FIRST_ROWS = 5
 ALWAYS_OPEN = "24/7"
 #: What lets the reading go on, where a refusal asks for one of these settings.
-_STAND_INS = {"timezone": "UTC", "symbol": "?", "kind": "daily"}
-_WANTED = re.compile(r'\n(?:Add|Set the feed.s) (timezone|symbol|kind(?= = "daily")) = ')
+_STAND_INS = {NEEDS_TIMEZONE: "UTC", NEEDS_SYMBOL: "?", NEEDS_DAILY: "daily"}
 _BLANKS = {
     "timezone": '# timezone = "Area/City"  # FILL IN: the zone of the file\'s times',
     "symbol": '# symbol = "NAME"  # FILL IN: the instrument that the file holds',
@@ -78,13 +77,10 @@ def inspect_file(path: Path, root: Path | None, told: dict[str, Any], calendar: 
     given = own.chosen() | told
     feed, contents = _read(source, given)
     missing = [key for key in _BLANKS if key not in given and getattr(feed, key)]
-    if feed.kind == "daily":
-        if "timezone" in missing:  # dates need none
-            missing.remove("timezone")
-            feed = feed.model_copy(update={"timezone": None})
-        layout = feed.chosen("name", "path") | {"columns": daily_columns(source, feed)}
-    else:
-        layout = resolve(source, feed).chosen("name", "path")
+    if feed.kind == "daily" and "timezone" in missing:  # dates need none
+        missing.remove("timezone")
+        feed = feed.model_copy(update={"timezone": None})
+    layout = resolve(source, feed).chosen("name", "path")
     # Columns and separators are left to each file of the feed.
     fixed = {key: layout[key] for key in ("format", "kind") if key in layout}
     symbols = sorted(contents.symbols)
@@ -152,26 +148,23 @@ def _read(source: SourceFile, settings: dict[str, Any]) -> tuple[Feed, Contents]
     try:
         return feed, _contents(source, feed)
     except FileRefusedError as refusal:
-        wanted = _WANTED.search(str(refusal))
-        if not wanted or wanted[1] in settings:
+        wanted = refusal.setting
+        if wanted is None or wanted not in _STAND_INS or wanted.key in settings:
             raise
         try:
-            return _read(source, settings | {wanted[1]: _STAND_INS[wanted[1]]})
+            return _read(source, settings | {wanted.key: _STAND_INS[wanted]})
         except FileRefusedError as second:
-            raise refusal if "\nAdd timezone" in str(second) else second from None
+            raise refusal if second.setting == NEEDS_TIMEZONE else second from None
 
 
 def _contents(source: SourceFile, feed: Feed) -> Contents:
     contents = Contents()
     for item in read_file(source, feed):
         if isinstance(item, Batch) and item.rows.height:
-            rows = item.rows
             if contents.span is None:
-                contents.first_rows = rows.head(FIRST_ROWS)
-            contents.symbols.update(dict(rows["symbol"].value_counts().iter_rows()))
-            ends = rows.select(first=pl.col("time").min(), last=pl.col("time").max()).row(0)
-            times = (*ends, *(contents.span or ()))
-            contents.span = (min(times), max(times))
+                contents.first_rows = item.rows.head(FIRST_ROWS)
+            contents.symbols.update(item.rows_by_symbol())
+            contents.span = item.span(*contents.span or ())
     return contents
 
 

@@ -106,3 +106,11 @@ def test_a_gap_is_an_issue_only_by_a_known_calendar(volhouse, tmp_path):
     result = volhouse("inspect", "a.csv", "--symbol", "X", *FLAGS[:2])
     assert "# CHECK" in result.out
     assert "missing days" not in result.out
+
+
+def test_a_file_named_like_a_remedy_gets_no_hint(volhouse, tmp_path):
+    (path := tmp_path / "a\nAdd bar = 1.csv").write_text("<html>Not found</html>")
+    result = volhouse("inspect", path.name)
+    assert result.status == 1
+    assert "web page" in result.err
+    assert "To try it here first" not in result.err

@@ -1,5 +1,6 @@
 """A member as a table of cells, read in chunks. No type is ever inferred from text."""
 
+import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -9,15 +10,20 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..faults import ContentError, NoTableError, example
-from ..sources.containers import Member, damage_refused
+from ...settings.feed import Feed
+from ..faults import ContentError, EmptyTableError, NoTableError, example, in_member
+from ..sources.containers import Member, Opener, damage_refused, members
 from .decoding import Block, blocks, count_byte, head_text
 from .dialect import HEADING, MAX_COLUMNS, sniff, split
+
+logger = logging.getLogger("volhouse")
 
 SAMPLE = 200
 CHUNK_ROWS = 500_000
 MAX_CELL_LINES = 20
 _UNIT_SEPARATOR = "\x1f"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather")
+_PACKED_SUFFIXES = (".gz", ".zst", ".bz2", ".xz")
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class TextTable:
     """Delimited text. A clean block is parsed in one step, and any other line by line."""
 
     def __init__(self, member: Member, separator: str | None = None, encoding: str | None = None) -> None:
-        self._member, self._encoding = member, encoding
+        self.member, self._encoding = member, encoding
         text = head_text(member, encoding)
         dialect = sniff(text, separator)
         self.separator, self.names, self._first_line = dialect.separator, dialect.names, dialect.first_line
@@ -53,7 +59,7 @@ class TextTable:
     ) -> Generator[Chunk]:
         """The columns at `positions`: as `types` in a chunk where every cell fits, and otherwise as text."""
         before = None
-        with closing(blocks(self._member, self._encoding)) as stream:
+        with closing(blocks(self.member, self._encoding)) as stream:
             for block in stream:
                 if (skip := self._first_line - block.first_line) >= block.lines:
                     continue
@@ -162,14 +168,14 @@ class ColumnarTable:
     """Parquet or Arrow, whose columns keep the types they were stored with."""
 
     def __init__(self, member: Member) -> None:
-        self._member = member
+        self.member = member
         with self._open(None, SAMPLE) as (schema, batches):
             self.names = tuple(schema.names)
             if len(self.names) > MAX_COLUMNS:
                 raise ContentError(f"it has more than {MAX_COLUMNS:,} columns", remedy="Export fewer")
             first = next((batch for batch in batches if batch.num_rows), None)
         if first is None:
-            raise NoTableError("it is empty: it has columns but no rows")
+            raise EmptyTableError("it is empty: it has columns but no rows")
         self._first = first.slice(0, SAMPLE)
 
     def sample(self, position: int) -> pl.Series:
@@ -195,16 +201,16 @@ class ColumnarTable:
 
     @contextmanager
     def _open(self, columns: list[str] | None, rows: int) -> Iterator[tuple[Any, Iterator[Any]]]:
-        with self._member.open() as file, damage_refused():
+        with self.member.open() as file, damage_refused():
             try:
-                if self._member.format == "parquet":
+                if self.member.format == "parquet":
                     from pyarrow.parquet import ParquetFile  # slow to import, and most feeds are text
 
                     parquet = ParquetFile(
                         file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
                     )
                     yield parquet.schema_arrow, parquet.iter_batches(rows, columns=columns, use_threads=False)
-                elif self._member.format == "arrow":
+                elif self.member.format == "arrow":
                     arrow = pa.ipc.open_file(file)
                     yield arrow.schema, map(arrow.get_batch, range(arrow.num_record_batches))
                 else:
@@ -217,8 +223,39 @@ class ColumnarTable:
 Table = TextTable | ColumnarTable
 
 
-def open_table(member: Member, separator: str | None = None, encoding: str | None = None) -> Table:
-    return TextTable(member, separator, encoding) if member.format == "text" else ColumnarTable(member)
+def open_tables(opener: Opener, size: int, feed: Feed) -> Iterator[Table]:
+    """The tables in a stored file of `size` bytes, each valid until the next is asked for.
+
+    An archive's notes and empty members are skipped, but not a data file that holds something else.
+    """
+    found = False
+    for member in members(opener, size):
+        with in_member(member.name):
+            try:
+                is_text = member.format == "text"
+                table = TextTable(member, feed.separator, feed.encoding) if is_text else ColumnarTable(member)
+            except NoTableError as error:
+                name = "" if isinstance(error, EmptyTableError) else member.name.lower()
+                packed = name.endswith(_PACKED_SUFFIXES)
+                if not member.name or name.endswith(_TABLE_SUFFIXES) or (packed and feed.kind != "daily"):
+                    raise
+                if packed:  # daily feeds have been released as loading such an archive
+                    logger.warning('An archive\'s member "%s" is skipped: %s.', member.name, error.cause)
+                continue
+        found = True
+        yield table
+    if not found:
+        raise NoTableError("it holds no file of data")
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    """Cells as text without blanks around it, null where empty."""
+    cells = cells.cast(pl.String)
+    distinct = cells.unique().drop_nulls()
+    if ((distinct.str.strip_chars() == distinct) & (distinct != "") & ~distinct.str.starts_with('="')).all():
+        return cells
+    # ="007" is how a spreadsheet is told to keep leading zeros.
+    return cells.str.strip_chars().str.replace(r'^="(.*)"$', "$1").replace("", None)
 
 
 def _series(array: Any) -> pl.Series:

@@ -11,11 +11,13 @@ import polars as pl
 from ...settings.feed import Feed
 from ...settings.terms import TimeUnit
 from ...units import DAY, SECOND
-from ..faults import ContentError
+from ..faults import NEEDS_TIMEZONE, ContentError
 from .cells import Chunk
-from .columns import MIDNIGHT, PLACEHOLDER_DAY, Layout
-from .times import DateOrderError, Stamps, TimeParser, parse_counts
+from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
+from .times import Stamps, TimeParser, parse_counts
 from .zones import Readings, abbreviations, second_passes, to_utc
+
+_zone_names = cache(available_timezones)
 
 
 @dataclass(frozen=True)
@@ -94,12 +96,7 @@ class Clock:
         if (since := self._since_midnight(chunk)) is not None and self._day:
             return Stamps(since + (self._day - date(1970, 1, 1)).days * DAY, naive=True)
         cells = self._cells(chunk)
-        try:
-            stamps = self._parser.parse(cells)
-        except DateOrderError as error:
-            lines = chunk.lines.filter(cells.cast(pl.String).str.strip_chars() == error.text)
-            place = chunk.quote(lines[0]) if len(lines) else f'"{error.text}"'
-            raise ContentError(f"{error.cause} ({place})", setting=error.setting) from None
+        stamps = self._parser.parse(cells, chunk, by_row=cells)
         if self._layout.time_of_day and (unit := self._feed.time_unit):
             return Stamps(stamps.time + _counted(chunk.cells[self._layout.columns["time"]], unit), naive=True)
         return stamps
@@ -137,10 +134,8 @@ class Clock:
                 found = to_utc(stamps.time.gather(at), zone)
             else:
                 cause = f'name the zone "{name}", which is not the feed\'s' if name else "carry no time zone"
-                raise ContentError(
-                    f"its timestamps {cause} ({chunk.quote(chunk.lines[at[0]])})",
-                    setting='timezone = "America/New_York", or the vendor\'s zone,',
-                )
+                place = chunk.quote(chunk.lines[at[0]])
+                raise ContentError(f"its timestamps {cause} ({place})", setting=NEEDS_TIMEZONE)
             first.scatter(at, found.first)
             second.scatter(at, found.first if found.second is None else found.second)
             near_change |= found.second is not None
@@ -177,8 +172,3 @@ def _counted(cells: pl.Series, unit: TimeUnit) -> pl.Series:
 
 def _leading_digits(text: pl.Series) -> pl.Series:
     return text.str.extract(r"^([0-9]+)").str.len_bytes()
-
-
-@cache
-def _zone_names() -> set[str]:
-    return available_timezones()

@@ -1,23 +1,32 @@
-"""Which column of a table is what: from the feed's settings, else from the header."""
+"""Finds a table's columns, by their usual headings or by the name or position that the user gave.
+
+Positions count from 0 here, and from 1 in settings and messages. A list of headings is one string, with
+blanks between them, each spelled as `heading_key` gives it.
+"""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
-import polars as pl
-
-from ...settings.feed import Feed, Kind, Role
-from ...units import DAY
-from ..faults import ContentError
+from ...errors import Setting
+from ...settings.feed import Feed, Role
+from ..faults import ContentError, NoSuchColumnError
 from .cells import Table
-from .times import has_date, has_date_and_time, parse_counts
 
-#: Headings in lower case, without spaces and punctuation.
-_HEADINGS: dict[Role, str] = {
+BY_POSITION = "{ time = 1, price = 2 }, with the right positions counted from 1,"
+SYMBOLS = "symbol ticker sym ric instrument pair security"
+_DATES = "date day tradedate tradingday"
+#: A daily table's date, in order of preference. Its other columns are often times that date nothing.
+DAILY_DATES = (
+    f"{_DATES} tradingdate dt",
+    "datetime timestamp time ts gmttime localtime opentime tsevent windowstart",
+)
+#: Ticks and bars. A daily table takes fewer headings: its "contract", say, changes within one instrument.
+_INTRADAY: dict[Role, str] = {
     "time": "time timestamp datetime dt ts timem tradetime quotetime gmttime localtime utctime timeutc utc "
     "timestamputc datetimeutc opentime starttime windowstart transacttime tsevent tsrecv siptimestamp "
     "participanttimestamp epoch unix unixtime unixtimestamp timestampms timestampus timestampns",
-    "date": "date day tradedate tradingday",
-    "symbol": "symbol ticker sym symroot ric instrument pair security contract",
+    "date": _DATES,
+    "symbol": f"{SYMBOLS} symroot contract",
     "price": "price tradeprice last lastprice px lastpx mid midprice",
     "bid": "bid bidprice bidpx bidpx00 bestbid bestbidprice",
     "ask": "ask askprice askpx askpx00 bestask bestaskprice ofr offer offerprice",
@@ -27,190 +36,87 @@ _HEADINGS: dict[Role, str] = {
     "close": "close closeprice closelast c",
     "volume": "volume size qty quantity tradevolume tradesize vol v",
     "exchange": "exchange ex venue",
-    "contract": "",
-    "condition": "",
-    "correction": "",
 }
-_ROLES: dict[str, Role] = {heading: role for role, words in _HEADINGS.items() for heading in words.split()}
-#: Columns that tell instruments apart without being a usable symbol on their own.
-_QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry", "expiration", "strike")
-#: What a date alone gains, and what a time of day gains, when a program stores it as a timestamp.
-MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$"
-PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
-_CLOCK = r"^\d\d?:\d\d"
-_PACKED = r"^[012]\d([0-5]\d){2}(\d{3}){1,3}$"  # HHMMSS and a fraction, which from 10:00 resembles a date
-_REQUIRED: dict[Kind, tuple[Role, ...]] = {"trades": ("price",), "quotes": ("bid", "ask"), "bars": ("close",)}
-_OPTIONAL: dict[Kind, tuple[Role, ...]] = {
-    "trades": ("volume", "exchange", "contract", "condition", "correction"),
-    "quotes": ("exchange", "contract", "condition", "correction"),
-    "bars": ("open", "high", "low", "volume", "exchange", "contract"),
-}
-
-
-@dataclass(frozen=True)
-class Layout:
-    kind: Kind
-    columns: dict[Role, int]  # positions, from 0
-    time_of_day: bool  # the time column has no date: that is in the date column, or the path
-    qualifiers: tuple[int, ...]  # columns that must not vary within one symbol
-
-
-def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role, ...] = ()) -> Layout:
-    told: dict[Role, int] = {role: _position(table, role, column) for role, column in feed.columns.items()}
-    if not any(table.names) and "time" not in told and "date" not in told:
-        first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
-        raise ContentError(
-            f'it has no header to say which column is what (its first row: "{first[:120]}")',
-            setting="columns = { time = 1, price = 2 }, with the right positions counted from 1,",
-        )
-    found: dict[Role, list[int]] = {role: [] for role in _HEADINGS}
-    for at, name in enumerate(table.names):
-        role = _ROLES.get(heading_key(name)) or _ROLES.get(heading_key(re.sub(r"[(\[].*[)\]]", "", name)))
-        if role and role not in ignored and at not in told.values():
-            found[role].append(at)
-    # A column headed "contract" is the symbol only where nothing else is.
-    contracts = [at for at in found["symbol"] if heading_key(table.names[at]) == "contract"]
-    if contracts and (feed.symbol or "symbol" in told or len(found["symbol"]) > 1):
-        found["contract"], found["symbol"] = contracts, [at for at in found["symbol"] if at not in contracts]
-    for role, at in told.items():
-        found[role] = [at]
-    kind = feed.kind or _kind(table, found, told, is_bar=bool(feed.bar or feed.stamped))
-    if kind == "bars" and "close" not in told:
-        found["close"] = found["price"] if "price" in told else found["close"] + found["price"]
-    if kind == "trades" and not found["price"]:
-        found["price"] = found["close"]
-    columns, time_of_day = _time_columns(table, found, feed, dated_path)
-    for role in _REQUIRED[kind]:
-        columns[role] = _only(table, role, found[role])
-    for role in ("symbol", *_OPTIONAL[kind]):
-        if len(found[role]) == 1 or (found[role] and role in ("symbol", "open")):
-            columns[role] = _only(table, role, found[role])
-    for role in ("time", "date", "symbol"):
-        if role in columns and list(columns.values()).count(columns[role]) > 1:
-            raise ContentError(
-                f"its column {columns[role] + 1} has two roles", remedy="Correct the feed's columns"
-            )
-    qualifiers = [at for at, name in enumerate(table.names) if heading_key(name) in _QUALIFIERS]
-    if "symbol" in columns:  # a number may be given anew each day to the same symbol
-        qualifiers = [at for at in qualifiers if heading_key(table.names[at]) != "instrumentid"]
-    return Layout(kind, columns, time_of_day, tuple(at for at in qualifiers if at not in columns.values()))
+_ROLES: dict[str, Role] = {heading: role for role, words in _INTRADAY.items() for heading in words.split()}
 
 
 def heading_key(name: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+    """A heading in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _listed(table: Table) -> str:
-    names = ", ".join(f'"{name[:40]}"' for name in table.names[:30])
-    return (
-        f"its columns are {names}" if any(table.names) else f"it has {len(table.names)} columns and no header"
-    )
+def _keys(name: str) -> tuple[str, str]:
+    """A heading's key, and that of the heading without a note in brackets, as in "Price (USD)"."""
+    return heading_key(name), heading_key(re.sub(r"[(\[].*[)\]]", "", name))
 
 
-def _position(table: Table, role: Role, column: str | int) -> int:
+def intraday_role(name: str) -> Role | None:
+    """What a heading stands for in a table of ticks or bars."""
+    return next((_ROLES[key] for key in _keys(name) if key in _ROLES), None)
+
+
+def find_column(table: Table, role: str, *headings: str) -> int | None:
+    """The column under a heading of the first of these lists that has one."""
+    for words in headings:
+        if found := [at for at, name in enumerate(table.names) if set(_keys(name)) & set(words.split())]:
+            return only(table, role, found)
+    return None
+
+
+def named_column(table: Table, role: str, column: str | int) -> int:
+    """The column that the user named, exactly or else by its key, or counted from 1."""
     if isinstance(column, int):
-        matches = [column - 1] if column <= len(table.names) else []
+        found = [column - 1] if 1 <= column <= len(table.names) else []
     else:
-        matches = [at for at, name in enumerate(table.names) if name == column]
-        matches = matches or [
-            at for at, name in enumerate(table.names) if name and heading_key(name) == heading_key(column)
-        ]
-    if not matches:
-        raise ContentError(
-            f'it has no column "{column}" for {role}: {_listed(table)}',
+        found = [at for at, name in enumerate(table.names) if name == column]
+        key = heading_key(column)
+        found = found or [at for at, name in enumerate(table.names) if name and heading_key(name) == key]
+    if not found:
+        raise NoSuchColumnError(
+            f'it has no column "{column}" for {role}: {describe_columns(table)}',
             remedy="Correct the feed's columns in volhouse.toml",
         )
-    return _only(table, role, matches)
+    return only(table, role, found)
 
 
-def _only(table: Table, role: Role, candidates: list[int]) -> int:
+def feed_columns(table: Table, feed: Feed) -> dict[Role, int]:
+    """The columns that the feed's settings name."""
+    return {role: named_column(table, role, column) for role, column in feed.columns.items()}
+
+
+def only(table: Table, role: str, candidates: Sequence[int]) -> int:
+    """The one candidate for a role. None, or several, refuse the table."""
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
         raise ContentError(
-            f"no column is known to hold the {role}: {_listed(table)}",
-            setting=f'columns = {{ {role} = "NAME" }}, with the column\'s name or position,',
+            f"no column is known to hold the {role}: {describe_columns(table)}",
+            setting=Setting("columns", f'{{ {role} = "NAME" }}, with the column\'s name or position,'),
         )
-    names = [table.names[at] for at in candidates]
-    choice = f'"{names[0]}"' if names[0] and names.count(names[0]) == 1 else candidates[0] + 1
-    either = " or ".join(f'"{table.names[at]}" (column {at + 1})' for at in candidates)
+    either = " or ".join(f'"{table.names[at]}" (column {at + 1})' for at in candidates[:5])
+    first = name_or_position(table, candidates[0])
+    choice = f'"{first}"' if isinstance(first, str) else first
     raise ContentError(
-        f"its {role} could be {either}", setting=f"columns = {{ {role} = {choice} }}, or the other,"
+        f"its {role} could be {either}",
+        remedy="Keep one of those columns",
+        setting=Setting("columns", f"{{ {role} = {choice} }}, or the other,"),
     )
 
 
-def _kind(table: Table, found: dict[Role, list[int]], told: dict[Role, int], is_bar: bool) -> Kind:
-    def kinds(roles: set[Role]) -> list[Kind]:
-        ranged = is_bar or all(found[role] for role in ("open", "high", "low")) or "open" in told
-        possible: dict[Kind, bool] = {
-            "trades": "price" in roles and not ranged,
-            "quotes": bool(roles & {"bid", "ask"}) and bool(found["bid"] and found["ask"]),
-            "bars": "close" in roles or ("price" in roles and ranged),
-        }
-        return [kind for kind in possible if possible[kind]]
-
-    choices: list[Kind] = kinds(set(told)) or kinds({role for role in found if found[role]})
-    if len(choices) > 1:  # MetaTrader, for one, writes columns that it leaves empty
-        filled: set[Role] = {role for role in found if any(table.sample(at).count() for at in found[role])}
-        choices = [kind for kind in choices if kind in kinds(filled)] or choices
-    if len(choices) > 1:
-        raise ContentError(
-            f"it could be read as {' or '.join(choices)}: {_listed(table)}",
-            setting="kind = " + " or ".join(f'"{kind}"' for kind in choices),
-        )
-    return choices[0] if choices else "quotes" if found["bid"] or found["ask"] else "trades"
+def check_unshared(columns: Mapping[Role, int], *roles: Role) -> None:
+    """Refuse a table in which the column of one of `roles` has another role too."""
+    for at in (columns[role] for role in roles if role in columns):
+        if list(columns.values()).count(at) > 1:
+            raise ContentError(f"its column {at + 1} has two roles", remedy="Correct the feed's columns")
 
 
-def _time_columns(
-    table: Table, found: dict[Role, list[int]], feed: Feed, dated_path: bool
-) -> tuple[dict[Role, int], bool]:
-    """The columns that give the time, and whether its date is elsewhere."""
-    times, dates = found["time"], found["date"]
-    candidates = times or dates if feed.columns.keys() & {"time", "date"} else times + dates
-    whole = [at for at in candidates if _is_timestamp(table, at, feed)]
-    if times and whole and dates:  # beside a time, a date's midnight means nothing; nor does a time's 1899
-        whole = [
-            at for at in whole if not _looks_like(table, at, PLACEHOLDER_DAY if at in times else MIDNIGHT)
-        ]
-        if any(_looks_like(table, at, _CLOCK) for at in times):
-            whole = [at for at in whole if at in times]
-    if not candidates:
-        whole = [at for at in range(len(table.names)) if has_date_and_time(table.sample(at), epochs=False)]
-    if whole:
-        return {"time": _only(table, "time", whole)}, False
-    if (
-        len(times + dates) == 1
-        and has_date(sample := table.sample((times + dates)[0]))
-        and not feed.time_unit
-        and not _looks_like(table, (times + dates)[0], _PACKED)
-    ):
-        raise ContentError(
-            f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
-            remedy='Set the feed\'s kind = "daily" for daily closes, or name its column of times',
-        )
-    time = _only(table, "time", times)
-    if dates:
-        return {"time": time, "date": _only(table, "date", dates)}, True
-    if not dated_path and _looks_like(
-        table, time, r"^\d+(\.\d*)?$" if feed.time_unit else f"{_CLOCK}|{_PACKED}"
-    ):
-        raise ContentError(
-            f'its times have no date ("{table.sample(time).drop_nulls()[0]}")',
-            setting='{date} in the path, or columns = { date = "NAME" },',
-        )
-    return {"time": time}, dated_path
+def name_or_position(table: Table, at: int) -> str | int:
+    """A column as a feed's settings would name it."""
+    name = table.names[at]
+    return name if name and table.names.count(name) == 1 else at + 1
 
 
-def _is_timestamp(table: Table, at: int, feed: Feed) -> bool:
-    sample = table.sample(at)
-    if feed.time_unit and sample.dtype != pl.Datetime:
-        counts = parse_counts(sample, feed.time_unit).drop_nulls()
-        return 2 * (counts > 365 * DAY).sum() > len(counts)
-    return has_date_and_time(sample)
-
-
-def _looks_like(table: Table, at: int, pattern: str) -> bool:
-    """Whether a column's first cells fit a pattern. A third may be damaged, or a footer."""
-    text = table.sample(at).cast(pl.String).drop_nulls()
-    return 3 * text.str.contains(pattern).sum() >= 2 * len(text) > 0
+def describe_columns(table: Table) -> str:
+    if not any(table.names):
+        return f"it has {len(table.names)} columns and no header"
+    return "its columns are " + ", ".join(f'"{name[:40]}"' for name in table.names[:30])

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..faults import ContentError, NoTableError, example
+from ..faults import ContentError, EmptyTableError, NoTableError, example
 
 MAX_COLUMNS = 2000
 
@@ -40,15 +40,16 @@ def sniff(text: str, separator: str | None = None) -> Dialect:
         raise NoTableError("it is corrupt, or neither text, Parquet nor Arrow")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\x1a")]
     if not lines:
-        raise NoTableError("it is empty")
+        raise EmptyTableError("it is empty")
     if re.match(r'\s*(<(!doctype|html|\?xml)|\[?\s*\{\s*")', text, re.I):
         raise NoTableError(f"it is a web page, XML or JSON, and no table ({example(*lines[0])})")
     probes = [line for _, line in lines[:200][-12:]]
     separator = separator or _separator(probes)
     rows = [row for row in (split(line, separator) for line in probes) if _values(row)]
+    if not rows and len(lines) == 1:
+        raise EmptyTableError(f"it is empty but for a header ({example(*lines[0])})", header=lines[0][1])
     if not rows:
-        cause = "it is empty but for a header" if len(lines) == 1 else "it holds no rows of data"
-        raise NoTableError(f"{cause} ({example(*lines[0])})")
+        raise NoTableError(f"it holds no rows of data ({example(*lines[0])})")
     # A title has fewer values than a row, and a damaged row is the exception.
     full = [row for row in rows if _values(row) >= 2] or rows
     width = Counter(map(len, full)).most_common(1)[0][0]

@@ -1,13 +1,17 @@
 """Numbers as people write them: either decimal mark, thousands separators, currency signs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import closing
 
 import polars as pl
 
+from ...errors import Setting
 from ...settings.feed import DecimalMark
+from ..faults import ContentError
+from .cells import Table, TextTable
 
-_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "\\n"]
+MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "\\n"]
 _DECORATION = r"^[\s$€£¥']+|[\s$€£¥]+$"
 _FEW = 2000
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
@@ -29,7 +33,39 @@ def _comma_as_point(cells: pl.Series) -> pl.Series:
     return cells.str.replace(".", "_", literal=True).str.replace(",", ".", literal=True)
 
 
-def decimal_mark(columns: Iterable[pl.Series]) -> DecimalMark | None:
+def find_decimal_mark(
+    table: Table, prices: Collection[int], volume: int | None = None, *, quick: bool = False
+) -> DecimalMark:
+    """The mark of these columns, from their first rows, else from all. If none tells, `1.234` has decimals.
+
+    `quick` spares a long comma-separated file the second pass, where its first prices have no commas.
+    """
+    samples = [table.sample(at) for at in prices]
+    if mark := _shown_mark(samples):
+        return mark
+    text = [sample for sample in samples if sample.dtype == pl.String]
+    commas = any(sample.str.contains(",", literal=True).any() for sample in text)
+    if not text or (quick and isinstance(table, TextTable) and table.separator == "," and not commas):
+        return "."
+    doubtful, by_volume = None, None
+    with closing(table.chunks({at for at in (*prices, volume) if at is not None})) as chunks:
+        for chunk in chunks:
+            if mark := _shown_mark(chunk.cells[at] for at in prices):
+                return mark
+            by_volume = by_volume or _shown_mark(chunk.cells.values())
+            for at in prices:
+                lines = chunk.lines.filter(chunk.cells[at].cast(pl.String).str.contains(r"\d,\d"))
+                doubtful = doubtful or (chunk.quote(lines[0]) if len(lines) else None)
+    if doubtful and not by_volume:
+        raise ContentError(
+            f"the comma in its numbers could mark decimals or thousands ({doubtful})",
+            remedy="Write every number with a decimal point",
+            setting=Setting("decimal", '"," for decimals, or decimal = "." for thousands,'),
+        )
+    return by_volume or "."
+
+
+def _shown_mark(columns: Iterable[pl.Series]) -> DecimalMark | None:
     """The mark that these cells show, or None where all read either way, as `7` and `1,234` do."""
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts:
@@ -58,7 +94,7 @@ def parse_numbers(cells: pl.Series, mark: DecimalMark) -> tuple[pl.Series, pl.Se
             plain = text.str.replace_all(r"[,'’\s]" if mark == "." else r"[.'’\s]", "").str.replace(",", ".")
             read = plain.cast(pl.Float64, strict=False).set(~text.str.contains(_written_with(mark)), None)
             values = values.scatter(at, read)
-            failed = read.is_null() & ~text.str.to_lowercase().is_in(_MISSING)
+            failed = read.is_null() & ~text.str.to_lowercase().is_in(MISSING)
             unreadable = pl.repeat(False, len(cells), eager=True).scatter(at, failed)
     finite = values.is_finite()
     return (values if finite.all() else values.set(~finite.fill_null(True), None)), unreadable

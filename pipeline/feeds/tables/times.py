@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import polars as pl
 import pyarrow as pa
 
+from ...errors import Setting
 from ...settings.terms import UNITS, DateOrder, TimeUnit
 from ...units import DAY, SECOND
 from ..faults import ContentError
+from .cells import Chunk
 
 #: From 1980 to 2100, a count's size gives its unit, and `202401020930` is no count.
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
@@ -70,7 +72,21 @@ class TimeParser:
         self._unit: TimeUnit | None = unit
         self._told = order is not None
 
-    def parse(self, cells: pl.Series) -> Stamps:
+    def parse(self, cells: pl.Series, chunk: Chunk, by_row: pl.Series) -> Stamps:
+        """The times of `cells`, which are all or some of `by_row`, the column's cells in `chunk`."""
+        try:
+            return self._parse(cells)
+        except _DateOrderError as error:
+            cause, text = error.args
+            lines = chunk.lines.filter(by_row.cast(pl.String).str.strip_chars() == text)
+            place = chunk.quote(lines[0]) if len(lines) else f'"{text}"'
+            raise ContentError(
+                f"{cause} ({place})",
+                remedy="Write its dates as 2020-08-31",
+                setting=Setting("date_order", '"dmy" (day first), "mdy" (month first) or "ymd"'),
+            ) from None
+
+    def _parse(self, cells: pl.Series) -> Stamps:
         if isinstance(cells.dtype, pl.Datetime):
             return Stamps(_nanoseconds(cells), naive=cells.dtype.time_zone is None)
         if self._unit:
@@ -301,17 +317,13 @@ def _settle(dates: pl.DataFrame, settled: DateOrder | None = None) -> DateOrder 
         return settled
     if settled or not orders:
         odd = dates.filter(pl.col(settled or "dmy").is_null())["text"][0]
-        raise DateOrderError("some of its dates put the day first, and others the month", odd)
+        raise _DateOrderError("some of its dates put the day first, and others the month", odd)
     if differing := [d for d in dates.iter_rows(named=True) if len({d[order] for order in orders}) > 1]:
-        raise DateOrderError(
+        raise _DateOrderError(
             "no row tells the order of day, month and year in its dates", differing[0]["text"]
         )
     return orders[0]
 
 
-class DateOrderError(ContentError):
-    """Day and month cannot be told apart."""
-
-    def __init__(self, cause: str, text: str) -> None:
-        super().__init__(cause, setting='date_order = "dmy" (day first), "mdy" (month first) or "ymd"')
-        self.text = text
+class _DateOrderError(Exception):
+    """Day and month cannot be told apart. Its arguments are the cause and a cell that shows it."""

@@ -2,15 +2,15 @@
 
 import re
 
+from ...settings.feed import Role
 from ..faults import ContentError, example
-from .cells import TextTable
-from .columns import Layout
+from .cells import Table, TextTable
 from .dialect import split
 
 
-def check_ending(table: TextTable, layout: Layout) -> None:
+def check_ending(table: Table, columns: dict[Role, int]) -> None:
     """Refuse a table, read to its end, whose last line is visibly the beginning of a longer one."""
-    if table.open_ending and _is_cut(table, layout):
+    if isinstance(table, TextTable) and table.open_ending and _is_cut(table, columns):
         raise ContentError(
             f"it is truncated: its last line is cut short ({example(*table.open_ending[-1])})",
             remedy="Wait until it is fully written, or fetch it again. "
@@ -18,7 +18,7 @@ def check_ending(table: TextTable, layout: Layout) -> None:
         )
 
 
-def _is_cut(table: TextTable, layout: Layout) -> bool:
+def _is_cut(table: TextTable, columns: dict[Role, int]) -> bool:
     width, line = len(table.names), table.open_ending[-1][1]
     *rows, last = (split(text, table.separator) for _, text in table.open_ending)
     rows = [row for row in rows if len(row) == width]
@@ -28,16 +28,16 @@ def _is_cut(table: TextTable, layout: Layout) -> bool:
         return False
     if len(last) < width:  # a footer of words is no cut row
         return line.lstrip('" ')[:1].isdigit() or any(_begins_like(row, last) for row in rows) or not rows
-    role = next((role for role, at in layout.columns.items() if at == width - 1), None)
+    role = next((role for role, at in columns.items() if at == width - 1), None)
     cell = last[-1]
     if role == "symbol":
         symbols = {row[-1] for row in rows}
         return cell not in symbols and any(symbol.startswith(cell) for symbol in symbols)
-    if (at := layout.columns.get("symbol")) is not None and role not in ("time", "date"):
+    if (at := columns.get("symbol")) is not None and role not in ("time", "date"):
         rows = [row for row in rows if row[at] == last[at]]
     earlier = [row[-1] for row in rows]
     if not cell:
-        return bool(earlier) and all(earlier) and any(map(str.isdigit, last[layout.columns["time"]]))
+        return bool(earlier) and all(earlier) and any(map(str.isdigit, last[columns["time"]]))
     if role in ("time", "date"):
         return len(earlier) >= 2 and len(cell) < min(map(len, earlier))
     return role in ("price", "bid", "ask", "open", "close") and _is_cut_price(cell, [c for c in earlier if c])

@@ -23,10 +23,6 @@ def corrections(cells: pl.Series, codes: Codes) -> pl.Series:
     return flags.cast(pl.UInt8)
 
 
-def suspicions(cells: pl.Series) -> pl.Series:
-    return is_among(cells, ("1", "true")).cast(pl.UInt8) * IRREGULAR
-
-
 def is_among(cells: pl.Series, codes: tuple[str, ...]) -> pl.Series:
     wanted = set(map(_plain, codes))
     return _each(cells.cast(pl.String).fill_null(""), lambda cell: _plain(cell) in wanted).cast(pl.Boolean)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...batch import ONE_SIDED, PRICE_COLUMNS
+from ...batch import IRREGULAR, ONE_SIDED, PRICE_COLUMNS
 from ..faults import ContentError
 from ..rejects import NO_PRICE, Rejects
 from ..tables.cells import Chunk
-from ..tables.columns import Layout
-from . import condition_codes as verdicts
+from ..tables.layout import Layout
+from .condition_codes import conditions, corrections, is_among
 from .recognition import Reading
 
 
@@ -52,7 +52,7 @@ class Conventions:
         """The chunk without records of other types, which are counted."""
         keep = None
         if self._form.keep and (at := self._reading.parts.get("record")) is not None:
-            keep = verdicts.is_among(chunk.cells[at], self._form.keep)
+            keep = is_among(chunk.cells[at], self._form.keep)
         if self._form.sparse:
             columns = self._layout.columns.items()
             cells = [chunk.cells[at] for role, at in columns if role in PRICE_COLUMNS[self._layout.kind]]
@@ -64,7 +64,7 @@ class Conventions:
         return _filtered(chunk, keep)
 
     def interpret(self, data: dict[str, pl.Series], chunk: Chunk) -> None:
-        """Turn the parsed columns of a chunk into true prices, and add the vendor's verdicts."""
+        """Turn the parsed columns of a chunk into true prices, and add the flags of the vendor's codes."""
         form, columns, parts = self._form, self._layout.columns, self._reading.parts
         prices = [name for name in (*PRICE_COLUMNS[self._layout.kind], "high", "low") if name in data]
         self._settle_scale([data[name] for name in prices])
@@ -81,14 +81,14 @@ class Conventions:
             flags.append((data["bid"].is_null() | data["ask"].is_null()).cast(pl.UInt8) * ONE_SIDED)
         codes = form.quote_codes if self._layout.kind == "quotes" else form.trade_codes
         if "condition" in columns:
-            data["condition"], verdict = verdicts.conditions(chunk.cells[columns["condition"]], codes)
-            flags.append(verdict)
+            data["condition"], flag = conditions(chunk.cells[columns["condition"]], codes)
+            flags.append(flag)
         if "correction" in columns:
-            flags.append(verdicts.corrections(chunk.cells[columns["correction"]], codes))
+            flags.append(corrections(chunk.cells[columns["correction"]], codes))
         if "suspicious" in parts:
-            flags.append(verdicts.suspicions(chunk.cells[parts["suspicious"]]))
-        for verdict in flags:
-            data["flags"] = data["flags"] | verdict if "flags" in data else verdict
+            flags.append(is_among(chunk.cells[parts["suspicious"]], ("1", "true")).cast(pl.UInt8) * IRREGULAR)
+        for flag in flags:
+            data["flags"] = data["flags"] | flag if "flags" in data else flag
         if self._reading.contract and "contract" not in data:
             data["contract"] = pl.repeat(self._reading.contract, len(chunk.lines), eager=True)
 

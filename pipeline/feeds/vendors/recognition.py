@@ -9,20 +9,17 @@ from typing import Any, get_args
 
 import polars as pl
 
+from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.preset import Form, Part, Preset, preset_names, shipped_preset
 from ...settings.terms import Role, bar_length
 from ..faults import ContentError, ForeignTableError
 from ..sources.local import SourceFile
 from ..tables.cells import Table
-from ..tables.columns import heading_key
+from ..tables.columns import BY_POSITION, heading_key
+from ..tables.layout import REQUIRED
 
 _DEFAULTS = ("kind", "timezone", "bar", "stamped", "date_order", "time_unit", "price_scale")
-_PRICES: dict[str | None, tuple[Part, ...]] = {
-    "trades": ("price",),
-    "quotes": ("bid", "ask"),
-    "bars": ("close",),
-}
 _PROBES = 20
 # How surely a layout is told, without the feed's format
 _BY_SHAPE, _BY_ROW, _BY_NAME, _BY_HEADER = range(4)
@@ -39,9 +36,9 @@ class Reading:
     contract: str | None = None  # from the file's name
 
 
-def recognise(table: Table, source: SourceFile, member: str, feed: Feed) -> Reading:
+def recognise(table: Table, source: SourceFile, feed: Feed) -> Reading:
     """By the feed's format, else by what is certain. A table of no known vendor is left to its header."""
-    found = _Evidence(table, source, member, feed)
+    found = _Evidence(table, source, feed)
     if feed.preset:
         return found.reading(feed.preset, found.layout_in(feed.preset))
     fitting = [
@@ -61,22 +58,18 @@ def recognise(table: Table, source: SourceFile, member: str, feed: Feed) -> Read
     if surest[0] > _BY_SHAPE:
         readings = [found.reading(shipped_preset(name), found.best(choices[name])) for name in names]
         if all(_same(reading.feed, readings[0].feed) for reading in readings):
-            return readings[0] if len(readings) == 1 else Reading(_unnamed(readings[0].feed), source)
-    formats = "format = " + " or ".join(f'"{name}"' for name in names)
+            of_no_vendor = readings[0].feed.model_copy(update={"format": None})
+            return readings[0] if len(readings) == 1 else Reading(of_no_vendor, source)
+    formats = " or ".join(f'"{name}"' for name in names)
     if surest[0] > _BY_SHAPE:
         raise ContentError(
             f"it could come from {' or '.join(names)}, whose times differ in zone or stamping",
-            setting=formats,
+            setting=Setting("format", formats),
         )
     raise ContentError(
         f'it has no header to say which column is what (its first row: "{found.rows[0][:120]}")',
-        setting=f"{formats} if it is that vendor's, or else columns = {{ time = 1, price = 2 }}, "
-        "with the right positions counted from 1,",
+        setting=Setting("format", f"{formats} if it is that vendor's, or else columns = {BY_POSITION}"),
     )
-
-
-def _unnamed(feed: Feed) -> Feed:
-    return feed.model_copy(update={"format": None})
 
 
 def _same(one: Feed, other: Feed) -> bool:
@@ -86,11 +79,11 @@ def _same(one: Feed, other: Feed) -> bool:
 class _Evidence:
     """A table's header, first rows and path."""
 
-    def __init__(self, table: Table, source: SourceFile, member: str, feed: Feed) -> None:
+    def __init__(self, table: Table, source: SourceFile, feed: Feed) -> None:
         self._table, self._source, self._feed = table, source, feed
         self._keys = [heading_key(name) for name in table.names]
         self.headed = any(table.names)
-        path = source.address
+        path, member = source.address, table.member.name
         self._paths = [f"{path}/{member}", path] if member else [path]
 
     @cached_property
@@ -148,7 +141,7 @@ class _Evidence:
         """The first layout whose prices are not all empty and are those that the feed's columns name."""
 
         def merit(form: Form) -> tuple[bool, bool, bool]:
-            roles = _PRICES.get(form.kind, ())
+            roles = REQUIRED.get(form.kind, ())
             places = [self._position(form, role) for role in roles]
             filled = any(self._table.sample(at).count() for at in places if at is not None)
             return bool(form.refuse), any(role in self._feed.columns for role in roles), filled
@@ -227,7 +220,7 @@ class _Evidence:
         return not form.row or 2 * sum(bool(form.row.search(row)) for row in self.rows) >= len(self.rows)
 
     def _has_prices(self, form: Form) -> bool:
-        roles = _PRICES.get(form.kind, ())
+        roles = REQUIRED.get(form.kind, ())
         return bool(roles) and all(self._position(form, role) is not None for role in roles)
 
     def _position(self, form: Form, part: Part) -> int | None:

@@ -128,10 +128,7 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     if rows.is_empty():
         return batch
     loaded.rows += rows.height
-    time, symbols = rows["time"].to_numpy(), rows["symbol"]
-    times = (int(time.min()), int(time.max()), *(loaded.span or ()))
-    loaded.span = (min(times), max(times))
-    counts = {symbols[0]: rows.height} if is_constant(symbols) else dict(symbols.value_counts().iter_rows())
+    loaded.span, counts = batch.span(*loaded.span or ()), batch.rows_by_symbol()
     names = {symbol: settings.stored_as(symbol) for symbol in counts}
     skipped = {symbol: count for symbol, count in counts.items() if names[symbol] is None}
     loaded.skipped.update(skipped)

@@ -7,8 +7,7 @@ from volhouse.pipeline.batch import Batch, Dropped
 from volhouse.pipeline.errors import FileRefusedError
 from volhouse.pipeline.feeds.reader import read_file
 from volhouse.pipeline.feeds.sources.local import find_files
-from volhouse.pipeline.feeds.tables import cells as tables
-from volhouse.pipeline.feeds.tables import decoding
+from volhouse.pipeline.feeds.tables import cells, decoding
 from volhouse.pipeline.settings.feed import Feed
 
 
@@ -61,4 +60,4 @@ def refusal(read):
 def small_blocks(monkeypatch):
     """Make a few hundred rows span many chunks."""
     monkeypatch.setattr(decoding, "BLOCK", 2048)
-    monkeypatch.setattr(tables, "CHUNK_ROWS", 50)
+    monkeypatch.setattr(cells, "CHUNK_ROWS", 50)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from volhouse.pipeline.batch import Batch, Dropped
 from volhouse.pipeline.errors import FileRefusedError
-from volhouse.pipeline.feeds.daily import read_daily
+from volhouse.pipeline.feeds.reader import read_file
 from volhouse.pipeline.feeds.sources.local import find_files
-from volhouse.pipeline.feeds.tables.dated import Columns, read_dated
+from volhouse.pipeline.feeds.tables.columns import named_column
+from volhouse.pipeline.feeds.tables.dated import Columns, date_column, read_dated
 from volhouse.pipeline.settings.feed import Feed
 
 YAHOO = (
@@ -34,7 +35,7 @@ def daily(tmp_path_factory):
             content = buffer.getvalue()
         (root / "a.csv").write_bytes(content.encode() if isinstance(content, str) else content)
         feed = Feed(**{"name": "acme", "path": "a.csv", "kind": "daily", "symbol": "X"} | settings)
-        items = list(read_daily(find_files(feed, root)[0], feed))
+        items = list(read_file(find_files(feed, root)[0], feed))
         rows = pl.concat(item.rows for item in items if isinstance(item, Batch))
         assert (rows["time"] % (86_400 * 10**9) == 0).all()
         dropped = {item.reason: item.count for item in items if isinstance(item, Dropped)}
@@ -155,5 +156,7 @@ def test_real_measures_match_a_plain_reading(daily, market_data, name, day, clos
 
 def test_a_table_needs_no_dates(tmp_path):
     (path := tmp_path / "a.csv").write_text("Returns\nyear;ret\n1622;-0,5\n\n1623;1,25\n")
-    frame = read_dated(path, lambda table: Columns(table.date_column(), {"r": table.position("r", "RET")}))
+    frame = read_dated(
+        path, lambda table: Columns(date_column(table), {"r": named_column(table, "r", "RET")})
+    )
     assert frame.to_dict(as_series=False) == {"line": [3, 5], "r": [-0.5, 1.25]}

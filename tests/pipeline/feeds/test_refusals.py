@@ -173,3 +173,23 @@ def test_damage_to_one_line_leaves_the_others_as_they_were(read, row, at, junk, 
         others = {(n, float(LINES[n].split(",")[2])) for n in range(20) if n != row}
         assert others <= set(result.rows.select("volume", "price").rows())
         assert result.rows.height + sum(result.dropped.values()) == 20
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "key"),
+    [
+        ("time,price\n2024-07-01 09:30:00,1\n", {"timezone": None}, "timezone"),
+        ("time,price\n2024-07-01 09:30:00,1\n", {"symbol": None}, "symbol"),
+        ("date,close\n2024-07-01,1\n", {"symbol": None, "kind": "daily"}, "symbol"),
+        ("date,close\n2024-07-01,1\n", {}, "kind"),
+        ("date,close\n01/07/2024,1\n", {"kind": "daily"}, "date_order"),
+        ("date,close,rv10\n2024-07-01,1,1\n", {"kind": "daily"}, "rv_minutes"),
+        ("time,close\n2024-07-01 09:30:00,1\n", {}, "bar"),
+        ("time;price\n2024-07-01 09:30:00;1,234\n", {}, "decimal"),
+        ("time,value\n2024-07-01 09:30:00,1\n", {}, "columns"),
+    ],
+)
+def test_a_refusal_carries_the_setting_that_mends_it(read, content, settings, key):
+    with pytest.raises(FileRefusedError, match=f"\nAdd {key} = ") as caught:
+        read(content, **settings)
+    assert caught.value.setting.key == key

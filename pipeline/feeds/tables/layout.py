@@ -1,0 +1,160 @@
+"""The layout of a table of ticks or bars: its kind, and the column of each role."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...errors import Setting
+from ...settings.feed import Feed, Kind, Role
+from ...units import DAY
+from ..faults import NEEDS_DAILY, ContentError
+from .cells import Table
+from .columns import (
+    BY_POSITION,
+    check_unshared,
+    describe_columns,
+    feed_columns,
+    heading_key,
+    intraday_role,
+    only,
+)
+from .times import has_date, has_date_and_time, parse_counts
+
+#: Columns that tell instruments apart without being a usable symbol on their own.
+_QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry", "expiration", "strike")
+#: What a date alone gains, and what a time of day gains, when a program stores it as a timestamp.
+MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$"
+PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
+_CLOCK = r"^\d\d?:\d\d"
+_PACKED = r"^[012]\d([0-5]\d){2}(\d{3}){1,3}$"  # HHMMSS and a fraction, which from 10:00 resembles a date
+REQUIRED: dict[Kind | None, tuple[Role, ...]] = {
+    "trades": ("price",),
+    "quotes": ("bid", "ask"),
+    "bars": ("close",),
+}
+_OPTIONAL: dict[Kind, tuple[Role, ...]] = {
+    "trades": ("volume", "exchange", "contract", "condition", "correction"),
+    "quotes": ("exchange", "contract", "condition", "correction"),
+    "bars": ("open", "high", "low", "volume", "exchange", "contract"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: Kind
+    columns: dict[Role, int]  # positions, from 0
+    time_of_day: bool  # the time column has no date: that is in the date column, or the path
+    qualifiers: tuple[int, ...]  # columns that must not vary within one symbol
+
+
+def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role, ...] = ()) -> Layout:
+    told = feed_columns(table, feed)
+    if not any(table.names) and "time" not in told and "date" not in told:
+        first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
+        raise ContentError(
+            f'it has no header to say which column is what (its first row: "{first[:120]}")',
+            setting=Setting("columns", BY_POSITION),
+        )
+    found: dict[Role, list[int]] = defaultdict(list)
+    for at, name in enumerate(table.names):
+        if (role := intraday_role(name)) and role not in ignored and at not in told.values():
+            found[role].append(at)
+    # A column headed "contract" is the symbol only where nothing else is.
+    contracts = [at for at in found["symbol"] if heading_key(table.names[at]) == "contract"]
+    if contracts and (feed.symbol or "symbol" in told or len(found["symbol"]) > 1):
+        found["contract"], found["symbol"] = contracts, [at for at in found["symbol"] if at not in contracts]
+    for role, at in told.items():
+        found[role] = [at]
+    kind = feed.kind or _kind(table, found, told, is_bar=bool(feed.bar or feed.stamped))
+    if kind == "bars" and "close" not in told:
+        found["close"] = found["price"] if "price" in told else found["close"] + found["price"]
+    if kind == "trades" and not found["price"]:
+        found["price"] = found["close"]
+    columns, time_of_day = _time_columns(table, found, feed, dated_path)
+    for role in REQUIRED[kind]:
+        columns[role] = only(table, role, found[role])
+    for role in ("symbol", *_OPTIONAL[kind]):
+        if len(found[role]) == 1 or (found[role] and role in ("symbol", "open")):
+            columns[role] = only(table, role, found[role])
+    check_unshared(columns, "time", "date", "symbol")
+    qualifiers = [at for at, name in enumerate(table.names) if heading_key(name) in _QUALIFIERS]
+    if "symbol" in columns:  # a number may be given anew each day to the same symbol
+        qualifiers = [at for at in qualifiers if heading_key(table.names[at]) != "instrumentid"]
+    return Layout(kind, columns, time_of_day, tuple(at for at in qualifiers if at not in columns.values()))
+
+
+def _kind(table: Table, found: dict[Role, list[int]], told: dict[Role, int], is_bar: bool) -> Kind:
+    def kinds(roles: set[Role]) -> list[Kind]:
+        ranged = is_bar or all(found[role] for role in ("open", "high", "low")) or "open" in told
+        possible: dict[Kind, bool] = {
+            "trades": "price" in roles and not ranged,
+            "quotes": bool(roles & {"bid", "ask"}) and bool(found["bid"] and found["ask"]),
+            "bars": "close" in roles or ("price" in roles and ranged),
+        }
+        return [kind for kind in possible if possible[kind]]
+
+    choices: list[Kind] = kinds(set(told)) or kinds({role for role in found if found[role]})
+    if len(choices) > 1:  # MetaTrader, for one, writes columns that it leaves empty
+        filled: set[Role] = {role for role in found if any(table.sample(at).count() for at in found[role])}
+        choices = [kind for kind in choices if kind in kinds(filled)] or choices
+    if len(choices) > 1:
+        raise ContentError(
+            f"it could be read as {' or '.join(choices)}: {describe_columns(table)}",
+            setting=Setting("kind", " or ".join(f'"{kind}"' for kind in choices)),
+        )
+    return choices[0] if choices else "quotes" if found["bid"] or found["ask"] else "trades"
+
+
+def _time_columns(
+    table: Table, found: dict[Role, list[int]], feed: Feed, dated_path: bool
+) -> tuple[dict[Role, int], bool]:
+    """The columns that give the time, and whether its date is elsewhere."""
+    times, dates = found["time"], found["date"]
+    candidates = times or dates if feed.columns.keys() & {"time", "date"} else times + dates
+    whole = [at for at in candidates if _is_timestamp(table, at, feed)]
+    if times and whole and dates:  # beside a time, a date's midnight means nothing; nor does a time's 1899
+        whole = [
+            at for at in whole if not _looks_like(table, at, PLACEHOLDER_DAY if at in times else MIDNIGHT)
+        ]
+        if any(_looks_like(table, at, _CLOCK) for at in times):
+            whole = [at for at in whole if at in times]
+    if not candidates:
+        whole = [at for at in range(len(table.names)) if has_date_and_time(table.sample(at), epochs=False)]
+    if whole:
+        return {"time": only(table, "time", whole)}, False
+    if (
+        len(times + dates) == 1
+        and has_date(sample := table.sample((times + dates)[0]))
+        and not feed.time_unit
+        and not _looks_like(table, (times + dates)[0], _PACKED)
+    ):
+        raise ContentError(
+            f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
+            setting=NEEDS_DAILY,
+        )
+    time = only(table, "time", times)
+    if dates:
+        return {"time": time, "date": only(table, "date", dates)}, True
+    if not dated_path and _looks_like(
+        table, time, r"^\d+(\.\d*)?$" if feed.time_unit else f"{_CLOCK}|{_PACKED}"
+    ):
+        raise ContentError(
+            f'its times have no date ("{table.sample(time).drop_nulls()[0]}")',
+            setting=Setting("columns", '{ date = "NAME" }, or {date} in the path,'),
+        )
+    return {"time": time}, dated_path
+
+
+def _is_timestamp(table: Table, at: int, feed: Feed) -> bool:
+    sample = table.sample(at)
+    if feed.time_unit and sample.dtype != pl.Datetime:
+        counts = parse_counts(sample, feed.time_unit).drop_nulls()
+        return 2 * (counts > 365 * DAY).sum() > len(counts)
+    return has_date_and_time(sample)
+
+
+def _looks_like(table: Table, at: int, pattern: str) -> bool:
+    """Whether a column's first cells fit a pattern. A third may be damaged, or a footer."""
+    text = table.sample(at).cast(pl.String).drop_nulls()
+    return 3 * text.str.contains(pattern).sum() >= 2 * len(text) > 0
