@@ -1,7 +1,6 @@
 """Find and read `volhouse.toml`, and say what is wrong with it."""
 
 import codecs
-import difflib
 import logging
 import re
 import tomllib
@@ -11,6 +10,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from .schema import Settings
 
@@ -129,8 +129,8 @@ def _suggestion(place: tuple[str | int, ...], value: Any) -> str:
     for part in place[:-1]:
         section = next(iter(_sections(_keys(section).get(str(part)))), section)
     key, known = str(place[-1]), list(_keys(section))
-    if nearest := difflib.get_close_matches(key.lower(), known, n=1):
-        return f'Did you mean "{nearest[0]}"?'
+    if hint := did_you_mean(key, known):
+        return hint
     if place[0] == "instrument" and len(place) == 3 and isinstance(value, dict):
         return f'Quote a symbol that has a dot: [instrument."{place[1]}.{key}"]'
     for table, annotation in _keys(Settings).items():

@@ -1,6 +1,5 @@
 """A preset: one TOML file that describes a vendor's layouts and codes. docs/vendors.md explains each key."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -11,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveInt, ValidationError
 
+from ...models.spelling import did_you_mean
 from .section import Section, Zone
 from .terms import BarLength, DateOrder, Role, TimeUnit
 
@@ -112,8 +112,7 @@ def load_preset(name: str, root: Path) -> Preset:
 
 def _shipped_table(name: str) -> dict[str, Any]:
     if name not in preset_names():
-        nearest = difflib.get_close_matches(name.lower(), preset_names(), n=1)
-        hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(preset_names())}"
+        hint = did_you_mean(name, preset_names()) or f"Use one of: {', '.join(preset_names())}"
         raise ValueError(f'"{name}" is no preset, and no path that ends in .toml. {hint}')
     return tomllib.loads((files("volhouse.data") / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
 
@@ -130,9 +129,8 @@ def _preset(name: str, table: dict[str, Any]) -> Preset:
         error = invalid.errors()[0]
         key, cause = ".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, ")
         if error["type"] == "extra_forbidden":
-            known = [*Form.model_fields, *Codes.model_fields]
-            nearest = difflib.get_close_matches(str(error["loc"][-1]), known, n=1)
-            cause = "unknown key" + (f'. Did you mean "{nearest[0]}"?' if nearest else "")
+            hint = did_you_mean(str(error["loc"][-1]), [*Form.model_fields, *Codes.model_fields])
+            cause = f"unknown key. {hint}" if hint else "unknown key"
         raise ValueError(f"the preset {name}: {key}: {cause}") from None
     return Preset(name=name, common=common, layouts=tuple(forms) or (common,))
 

@@ -1,12 +1,12 @@
 """Enter deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
 
 import datetime as dt
-import difflib
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from ....models.spelling import did_you_mean
 from ...errors import SettingsError
 from ...warehouse.tables import DAILY_FILES, FILES, REJECTED_TICKS, SEGMENTS
 from ...warehouse.transaction import Transaction
@@ -79,8 +79,7 @@ class Ledger:
         """Withdraw every content that a path has delivered, under any feed."""
         path = next((path for path in spellings if self._by_path.get(path)), None)
         if path is None:
-            nearest = difflib.get_close_matches(spellings[0], self._by_path, n=1)
-            hint = f"Did you mean {nearest[0]}?" if nearest else 'See: volhouse sql "SELECT path FROM files"'
+            hint = did_you_mean(spellings[0], self._by_path) or 'See: volhouse sql "SELECT path FROM files"'
             raise SettingsError(f"{spellings[0]}: no file of this path has been delivered. {hint}")
         for row in self._by_path[path]:
             row |= {"status": "forgotten", "error": None, "skipped": []}
