@@ -79,7 +79,7 @@ def test_a_forgotten_file_stays_out_until_its_content_changes(live):
 
 def test_forgetting_a_refused_file_ends_the_complaint(desk):
     assert desk.deliver("bad.csv", ["nonsense"], header="").refused
-    with pytest.raises(SettingsError, match=r"Did you mean inbox/bad\.csv"):
+    with pytest.raises(SettingsError, match=r'Did you mean "inbox/bad\.csv"'):
         desk.project.forget("inbox/bda.csv")
     desk.project.forget("inbox/bad.csv")
     assert desk.project.ingest().refused == []
