@@ -24,7 +24,7 @@ class _Transcoded(io.RawIOBase):
         except ImportError:
             raise ContentError(
                 "it is in Databento's DBN encoding, which needs an optional package",
-                remedy='Install it with pip install "volhouse[databento]", and deliver the file again',
+                remedy="Install it with pip install databento-dbn, and deliver the file again",
             ) from None
         self._file, self._text, self._ended = file, _Sink(), False
         self._errors = (dbn.DBNError, ValueError)

@@ -150,7 +150,7 @@ def _backend(url: str) -> Iterator[tuple[Any, str]]:
     try:
         kind = fsspec.get_filesystem_class(protocol)
     except ImportError as error:
-        remedy = 'Run: pip install "volhouse[s3]"' if protocol in ("s3", "s3a") else f"{error}."
+        remedy = "Run: pip install s3fs" if protocol in ("s3", "s3a") else f"{error}."
         raise SettingsError(f"{url}: the package that reads {protocol}:// is missing.\n{remedy}") from None
     except ValueError:
         raise SettingsError(

@@ -3,6 +3,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import sys
 import zipfile
 
 import polars as pl
@@ -193,3 +194,8 @@ def test_a_refusal_carries_the_setting_that_mends_it(read, content, settings, ke
     with pytest.raises(FileRefusedError, match=f"\nAdd {key} = ") as caught:
         read(content, **settings)
     assert caught.value.setting.key == key
+
+
+def test_dbn_without_its_reader_names_the_package(refusal, monkeypatch):
+    monkeypatch.setitem(sys.modules, "databento_dbn", None)
+    assert "pip install databento-dbn," in refusal(b"DBN\x02" + bytes(100))
