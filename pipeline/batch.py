@@ -1,10 +1,11 @@
 """What every reader yields, whatever the file looked like."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import polars as pl
 
-from .settings.feed import Kind
+Kind = Literal["trades", "quotes", "bars", "daily"]
 
 #: The columns that a batch of each kind always has, after `symbol` and `time`. All are Float64.
 PRICE_COLUMNS: dict[Kind, tuple[str, ...]] = {

@@ -18,7 +18,8 @@ def flagged(rows: pl.DataFrame, flag: int) -> np.ndarray:
     return (rows["flags"].fill_null(0).to_numpy() & flag) > 0
 
 
-def verdicts(rows: pl.DataFrame, settings: Clean) -> Codes:
+def vendor_codes(rows: pl.DataFrame, settings: Clean) -> Codes:
+    """Each row's code by its correction, condition, lot and exchange alone."""
     codes = np.zeros(rows.height, np.uint8)
     if settings.corrections:
         reject(codes, flagged(rows, batch.CORRECTED), CORRECTION)

@@ -3,16 +3,15 @@
 import numpy as np
 import polars as pl
 
-from ..batch import ONE_SIDED
-from ..day_arrays import Days, Floats, Prices
+from ...models.kernel import exact_kernel
+from ..batch import ONE_SIDED, Kind
+from ..day_arrays import Days, Floats, Integers, Prices
 from ..settings.clean import Clean
-from ..settings.feed import Kind
-from .conditions import closing_auctions, flagged, prefer_trade_bars, verdicts
-from .fillers import reject_fillers
-from .hours import reject_outside_hours
+from ..units import DAY
+from .conditions import closing_auctions, flagged, prefer_trade_bars, vendor_codes
 from .outliers import reject_outliers
 from .quotes import carry_forward, keep_main_exchange, reject_wide
-from .reasons import CROSSED, EMPTY, NEGATIVE, OUTSIDE, USED, ZERO, Codes, reject
+from .reasons import CLOSED, CROSSED, EMPTY, FILLER, NEGATIVE, OUTSIDE, USED, ZERO, Codes, reject
 from .stamps import collapse
 
 _NONE = np.empty(0)
@@ -28,11 +27,11 @@ def clean(kind: Kind, rows: pl.DataFrame, days: Days, settings: Clean) -> tuple[
         price, opening = _bars(rows, days, codes, settings)
     else:
         price = checked(rows["price"].to_numpy(writable=True), codes)
-    objections = verdicts(rows, settings)
-    auctions = closing_auctions(rows, days, codes | objections)
-    reject_outside_hours(days, time, codes)
+    marked = vendor_codes(rows, settings)
+    auctions = closing_auctions(rows, days, codes | marked)
+    _reject_outside_hours(days, time, codes)
     codes[auctions[auctions >= 0]] = OUTSIDE  # until the other prices have been judged without them
-    np.copyto(codes, objections, where=codes == USED)
+    np.copyto(codes, marked, where=codes == USED)
     if kind == "bars":
         prefer_trade_bars(rows, days, codes)
     if kind == "quotes":
@@ -80,5 +79,42 @@ def _bars(rows: pl.DataFrame, days: Days, codes: Codes, settings: Clean) -> tupl
         prices = [name for name in ("open", "high", "low", "close") if name in rows.columns]
         extremes = rows.select(low=pl.min_horizontal(prices), high=pl.max_horizontal(prices), volume="volume")
         low, high, volume = (column.to_numpy(writable=True) for column in extremes)
-        reject_fillers(days, low, high, volume, codes)
+        _reject_fillers(days, low, high, volume, codes)
     return close, opening
+
+
+@exact_kernel
+def _reject_outside_hours(days: Days, time: Integers, codes: Codes) -> None:
+    """Keep the rows of the trading hours.
+
+    A tick on the close counts. A bar that starts on it does not: all of it lies after the close.
+    """
+    for day in range(len(days.open)):
+        reach = 1 if days.bar[day] else 0
+        for row in range(days.bounds[day], days.bounds[day + 1]):
+            start, end = time[row], time[row] + reach
+            at_lunch = days.break_start[day] < end and start < days.break_end[day]
+            if codes[row] == USED and (start < days.open[day] or end > days.close[day] or at_lunch):
+                other_day, clock = divmod(start - days.open[day], DAY)
+                closed = other_day != 0 and clock < days.close[day] - days.open[day]
+                codes[row] = CLOSED if closed else OUTSIDE
+
+
+@exact_kernel
+def _reject_fillers(days: Days, low: Floats, high: Floats, volume: Floats, codes: Codes) -> None:
+    """Reject the bars that a vendor makes up for times without trading: no volume, flat, at the last price.
+
+    Some vendors write no volumes at all. A day without any loses its bars only if its price never moves.
+    """
+    for day in range(len(days.open)):
+        start, stop = days.bounds[day], days.bounds[day + 1]
+        traded = moved = False
+        for row in range(start, stop):
+            traded |= volume[row] > 0
+            moved |= low[row] != low[start] or high[row] != low[start]
+        if traded or not moved:
+            for row in range(start, stop):
+                before = max(row - 1, start)
+                repeats = low[row] == high[row] and low[before] <= low[row] <= high[before]
+                if codes[row] == USED and volume[row] == 0 and repeats:
+                    codes[row] = FILLER

@@ -5,7 +5,7 @@ import polars as pl
 
 from ..batch import is_constant
 from ..errors import Setting
-from ..settings.terms import UNITS
+from ..settings.values import UNITS
 from ..units import DAY, HOUR, SECOND
 from .faults import NEEDS_DAILY, ContentError
 

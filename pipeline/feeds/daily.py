@@ -1,5 +1,6 @@
 """A daily feed: closes, perhaps with opens and a ready-made realized variance."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import closing
@@ -8,7 +9,8 @@ import polars as pl
 
 from ..batch import Batch, Dropped
 from ..errors import Setting
-from ..settings.feed import Feed, Role
+from ..settings.feed import Feed
+from ..settings.values import Role
 from ..units import DAY, MINUTE
 from .faults import NEEDS_SYMBOL, ContentError, in_member, several_instruments
 from .rejects import BAD_PRICE, NO_SYMBOL, Rejects
@@ -25,13 +27,17 @@ from .tables.columns import (
 )
 from .tables.dated import Columns, date_column, dated_rows
 from .tables.truncation import check_ending
-from .variance import percent_factor
 
 BATCH_ROWS = 1_000_000
 _VALUES: tuple[Role, ...] = ("open", "close", "rv")
 _ADJUSTED = "adjclose adjustedclose closeadj"
 _CLOSES = ("close closeprice closingprice closelast", "c last lastprice pxlast", _ADJUSTED, "price")
 _RV_MINUTES = re.compile(r"rv(\d+)(?:m|min|ss)?")
+TO_PERCENT = {"percent": 1.0, "decimal": 1e4}
+MIN_DAYS = 20
+#: Open-to-close variance over the squared close-to-close return. Annualised values and most roots miss it.
+_PLAUSIBLE = (0.25, 4.0)
+_UNITS = '"percent" (a 1% day is 1.0) or "decimal" (it is 0.0001), if it is one of these,'
 
 
 def read_daily(source: SourceFile, feed: Feed) -> Iterator[Batch | Dropped]:
@@ -53,7 +59,7 @@ def read_daily(source: SourceFile, feed: Feed) -> Iterator[Batch | Dropped]:
         "symbol",
         (pl.col("date").cast(pl.Int64) * DAY).alias("time"),
         pl.col("open", "close") / (feed.price_scale or 1.0),
-        pl.col("rv") * percent_factor(rows, feed.variance_unit),
+        pl.col("rv") * _percent_factor(rows, feed.variance_unit),
     )
     for part in rows.iter_slices(BATCH_ROWS):
         yield Batch("daily", part, bar)
@@ -149,3 +155,41 @@ def _once_a_day(rows: pl.DataFrame, rejects: Rejects) -> pl.DataFrame:
         )
     rejects.add("repeated day", rows["line"].filter(again).to_list(), lambda line: f"line {line}")
     return rows.filter(~again)
+
+
+def _percent_factor(rows: pl.DataFrame, told: str | None) -> float:
+    """The factor from `rv` to percent², checked against the squared returns of `rows`, which are sorted."""
+    if not (rows["rv"] > 0).any():
+        return 1.0
+    step = 100 * pl.col("close").log().diff()
+    square = pl.when(pl.col("symbol") == pl.col("symbol").shift()).then(step**2)
+    days = rows.select("rv", square=square).filter(pl.col("rv") > 0, pl.col("square").is_finite())
+    days = days.filter(pl.col("square") > 0)
+    found, cause = None, f"it has fewer than {MIN_DAYS} returns to tell the unit of its realized variance"
+    if days.height >= MIN_DAYS:
+        # Capped, so that a split or a crash does not decide.
+        rv, squares = days.select(pl.all().clip(upper_bound=pl.all().quantile(0.95, "lower")).mean()).row(0)
+        low, high = _PLAUSIBLE
+        found = next((unit for unit, n in TO_PERCENT.items() if low <= n * rv / squares <= high), None)
+        cause = (
+            f"its realized variance, about {rv:.2g}, is no daily variance in a known unit: "
+            f"its squared returns are about {squares:.2g} in percent²"
+        )
+        if found and told and found != told:
+            raise ContentError(
+                f'its realized variance, about {rv:.2g}, is in the unit "{found}" and not "{told}", '
+                f"to judge by its squared returns of about {squares:.2g} in percent²",
+                remedy="Correct the feed's variance_unit in volhouse.toml",
+            )
+        if found and _moves_like_a_root(days):
+            found, cause = None, "its realized variance moves like a volatility, the root of a variance"
+    if unit := told or found:
+        return TO_PERCENT[unit]
+    raise ContentError(cause, setting=Setting("variance_unit", _UNITS))
+
+
+def _moves_like_a_root(days: pl.DataFrame) -> bool:
+    """ln ret² has a slope of at most about 1 on a variance's logarithm, and of up to 2 on a volatility's."""
+    x, y = pl.col("rv").log(), pl.col("square").log()
+    covariance, spread, noise = days.select(a=pl.cov(x, y), b=x.var(), c=y.var()).row(0)
+    return spread > 1e-12 and covariance / spread > 1.2 + 3 * math.sqrt(noise / spread / days.height)

@@ -8,7 +8,7 @@ import polars as pl
 from ..batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
 from ..settings.feed import Feed
 from ..settings.preset import Part
-from ..settings.terms import DecimalMark, Role, bar_length
+from ..settings.values import DecimalMark, Role, bar_length
 from .bars import NEEDS_BAR, check_length, count_gaps, detect_length
 from .faults import NEEDS_SYMBOL, ContentError, several_instruments
 from .rejects import BAD_PRICE, BAD_TIME, NO_SYMBOL, REPEATED_HOUR, SKIPPED_HOUR, Rejects

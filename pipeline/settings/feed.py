@@ -3,14 +3,35 @@
 import codecs
 import re
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from ..batch import Kind
 from .preset import Preset, load_preset
 from .schedule import Schedule
-from .section import Section, Zone
-from .terms import BarLength, DateOrder, DecimalMark, Kind, Role, TimeUnit
+from .section import Section
+from .values import BarLength, DateOrder, DecimalMark, Role, TimeUnit, Zone
+
+
+def _counted_from_one(columns: dict[Role, str | int]) -> dict[Role, str | int]:
+    if any(isinstance(column, int) and column < 1 for column in columns.values()):
+        raise ValueError("positions count from 1")
+    return columns
+
+
+def _one_character(separator: str) -> str:
+    if not (separator.isascii() and re.fullmatch(r'[^\w"\r\n]', separator)):
+        raise ValueError('use one character, such as ";" or "\\t"')
+    return separator
+
+
+def _text_encoding(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+    except LookupError:
+        raise ValueError(f'"{encoding}" is no encoding. Use a name such as "cp1251"') from None
+    return codecs.lookup(encoding).name
 
 
 class Feed(Section):
@@ -22,10 +43,10 @@ class Feed(Section):
     kind: Kind | None = None
     bar: BarLength | None = None
     stamped: Literal["start", "end"] | None = None
-    columns: dict[Role, str | int] = Field(default={})
-    separator: str | None = None
+    columns: Annotated[dict[Role, str | int], AfterValidator(_counted_from_one)] = Field(default={})
+    separator: Annotated[str, AfterValidator(_one_character)] | None = None
     decimal: DecimalMark | None = None
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_text_encoding)] | None = None
     date_order: DateOrder | None = None
     time_unit: TimeUnit | None = None
     price_scale: float | None = Field(default=None, gt=0)
@@ -60,31 +81,6 @@ class Feed(Section):
         if self.format and self._preset is None:
             self._preset = load_preset(self.format, _root(info))
         return self
-
-    @field_validator("columns")
-    @classmethod
-    def _count_from_one(cls, columns: dict[Role, str | int]) -> dict[Role, str | int]:
-        if any(isinstance(column, int) and column < 1 for column in columns.values()):
-            raise ValueError("positions count from 1")
-        return columns
-
-    @field_validator("separator")
-    @classmethod
-    def _is_one_character(cls, separator: str | None) -> str | None:
-        if separator is not None and not (separator.isascii() and re.fullmatch(r'[^\w"\r\n]', separator)):
-            raise ValueError('use one character, such as ";" or "\\t"')
-        return separator
-
-    @field_validator("encoding")
-    @classmethod
-    def _is_a_text_encoding(cls, encoding: str | None) -> str | None:
-        if encoding is None:
-            return None
-        try:
-            "a".encode(encoding)
-        except LookupError:
-            raise ValueError(f'"{encoding}" is no encoding. Use a name such as "cp1251"') from None
-        return codecs.lookup(encoding).name
 
 
 def _root(info: ValidationInfo) -> Path:

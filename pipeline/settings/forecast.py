@@ -1,19 +1,11 @@
 """The `[forecast]` table."""
 
-import datetime as dt
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from .section import Section
-from .values import Minutes, Whole, distinct
-
-
-def _no_number(day: Any) -> Any:
-    """Pydantic would take a number for seconds since 1970."""
-    if isinstance(day, int | float) or (isinstance(day, str) and day.strip().isdigit()):
-        raise ValueError(f"{day} is no date. Write it as 2020-01-02")
-    return day
+from .values import Day, Minutes, Whole, distinct
 
 
 def _tail_probability(level: float) -> float:
@@ -39,7 +31,7 @@ class Forecast(Section):
     refit_every: Whole = Field(default=1, ge=1)
     horizons: Annotated[tuple[Annotated[Whole, Field(ge=2, le=250)], ...], AfterValidator(distinct)] = (10,)
     horizon_models: tuple[str, ...] | None = None  # by default, the first of `models`
-    start: Annotated[dt.date | None, BeforeValidator(_no_number)] = None
+    start: Day | None = None
     levels: Annotated[
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
         Field(min_length=1),

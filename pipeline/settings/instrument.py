@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .clean import Clean
-from .section import Section, Zone
+from .section import Section
+from .values import Day, Zone
 
 
 def minutes_of(clock: str) -> int:
@@ -23,14 +24,6 @@ def _clock(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
-def _day(value: Any) -> dt.date:
-    """Pydantic would take a number for seconds since 1970."""
-    try:
-        return dt.datetime.strptime(str(value).strip(), "%Y-%m-%d").date()
-    except ValueError:
-        raise ValueError(f"{value} is no date. Write it as 2020-01-02") from None
-
-
 def _lunch(value: Any) -> tuple[str, str] | Literal[False]:
     if value is False:
         return value
@@ -43,7 +36,7 @@ def _lunch(value: Any) -> tuple[str, str] | Literal[False]:
     return start, end
 
 
-def _patience(value: Any) -> Any:
+def _stale_hours(value: Any) -> Any:
     if value is not False and (type(value) not in (int, float) or not 0 < value <= 1e6):
         raise ValueError("it takes a number of hours above 0 and up to a million, or false for never")
     return value
@@ -56,7 +49,6 @@ def _repeated_table(value: Any) -> Any:
 
 
 Clock = Annotated[str, BeforeValidator(_clock)]
-Day = Annotated[dt.date, BeforeValidator(_day)]
 Dates = Annotated[tuple[Day, ...], AfterValidator(lambda days: tuple(sorted(set(days))))]
 Lunch = Annotated[tuple[str, str] | Literal[False], BeforeValidator(_lunch)]
 
@@ -96,7 +88,7 @@ class Instrument(Section):
     prices: Literal["trades", "quotes", "bars", "daily"] | None = None
     contracts: str | None = Field(default=None, min_length=1)
     roll: Literal["volume", "nearest"] = "volume"
-    stale_hours: Annotated[Literal[False] | int | float, BeforeValidator(_patience)] = 24
+    stale_hours: Annotated[Literal[False] | int | float, BeforeValidator(_stale_hours)] = 24
     clean: Clean = Clean()
 
     @model_validator(mode="after")

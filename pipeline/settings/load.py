@@ -1,6 +1,6 @@
 """Find and read `volhouse.toml`, and say what is wrong with it."""
 
-import codecs
+import json
 import logging
 import re
 import tomllib
@@ -49,16 +49,8 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, by a mark or by zero bytes
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
         if doubtful := re.search(r"^[^#\n]*[^\0-\x7f].*", text, re.MULTILINE):

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PositiveInt, ValidationError
 
 from ...models.spelling import did_you_mean
-from .section import Section, Zone
-from .terms import BarLength, DateOrder, Role, TimeUnit
+from .section import Section
+from .values import BarLength, DateOrder, Role, TimeUnit, Zone
 
 #: A feed's roles, and those that mean something only with a preset's other keys.
 Part = Role | Literal["suffix", "spare_symbol", "suspicious", "record", "ask_open", "ask_close"]

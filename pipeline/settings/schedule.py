@@ -2,12 +2,13 @@
 
 import datetime as dt
 import re
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from cronsim import CronSim, CronSimError
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from .section import Section, Zone
+from .section import Section
+from .values import Zone
 
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _LENGTH = re.compile(r"(\d+(?:\.\d+)?) ?(s|min|m|h|d|)")
@@ -19,37 +20,6 @@ _NICKNAMES = {
     "@weekly": "0 0 * * 0",
     "@monthly": "0 0 1 * *",
 }
-
-
-class Schedule(Section):
-    cron: str | None = None
-    timezone: Zone | None = None
-    interval: float | None = None  # in seconds
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_short_form(cls, value: Any) -> Any:
-        if isinstance(value, dict | Schedule):
-            return value
-        if isinstance(value, str) and not _LENGTH.fullmatch(value.strip()):
-            return {"cron": _cron(value)}
-        return {"interval": _seconds(value)}
-
-    @field_validator("cron")
-    @classmethod
-    def _is_cron(cls, text: str | None) -> str | None:
-        return None if text is None else _cron(text)
-
-    @field_validator("interval", mode="before")
-    @classmethod
-    def _in_seconds(cls, value: Any) -> float | None:
-        return None if value is None else _seconds(value)
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        if (self.cron is None) == (self.interval is None):
-            raise ValueError('give either cron or interval, as in { cron = "30 16 * * 1-5" }')
-        return self
 
 
 def _cron(text: str) -> str:
@@ -74,3 +44,24 @@ def _seconds(value: Any) -> float:
     if not 1 <= seconds <= _LONGEST:
         raise ValueError(f'"{value}" is no interval from a second to a year. {_FORMS}')
     return float(seconds)
+
+
+class Schedule(Section):
+    cron: Annotated[str, AfterValidator(_cron)] | None = None
+    timezone: Zone | None = None
+    interval: Annotated[float, BeforeValidator(_seconds)] | None = None  # in seconds
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: Any) -> Any:
+        if isinstance(value, dict | Schedule):
+            return value
+        if isinstance(value, str) and not _LENGTH.fullmatch(value.strip()):
+            return {"cron": _cron(value)}
+        return {"interval": _seconds(value)}
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if (self.cron is None) == (self.interval is None):
+            raise ValueError('give either cron or interval, as in { cron = "30 16 * * 1-5" }')
+        return self

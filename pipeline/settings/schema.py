@@ -103,16 +103,8 @@ class Settings(Section):
             options["members"] = list(self.portfolios[symbol].weights)
         regressors = tuple(sorted({*(table.x or ()), *(table.mean_x or ())} - {REALIZED}))
         text = json.dumps(options, sort_keys=True, default=str)
-        return Setup(
-            name,
-            base,
-            text,
-            Inputs(minutes, overnight, regressors, table.realized),
-            window,
-            least,
-            every,
-            table.code_hash(),
-        )
+        inputs = Inputs(minutes, overnight, regressors, table.realized)
+        return Setup(name, base, text, inputs, window, least, every, table.code_hash())
 
     @cached_property
     def _patterns(self) -> list[tuple[re.Pattern[str], str]]:

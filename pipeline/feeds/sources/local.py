@@ -181,7 +181,7 @@ def _walk(
             if entry.is_dir() and not (entry.is_symlink() and _leads_back(folder, entry.name)):
                 yield from _walk(folder / entry.name, parts, captured)
         return
-    expression = translate(part, captured)
+    expression = translate(part, **captured)
     for entry in entries:
         if match := expression.fullmatch(entry.name):
             yield from _walk(folder / entry.name, rest, captured | match.groupdict())

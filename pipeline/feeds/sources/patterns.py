@@ -30,17 +30,13 @@ def match_names(
         return match_names(parts[1:], names, captured)
     if part == name and (not WILDCARD.search(part) or "[" in part):
         return match_names(parts[1:], names[1:], captured)
-    if is_ignored(name) or not (match := _translated(part, tuple(captured.items())).fullmatch(name)):
+    if is_ignored(name) or not (match := translate(part, **captured).fullmatch(name)):
         return None
     return match_names(parts[1:], names[1:], captured | match.groupdict())
 
 
 @lru_cache(maxsize=256)
-def _translated(part: str, captured: tuple[tuple[str, str], ...]) -> re.Pattern[str]:
-    return translate(part, dict(captured))
-
-
-def translate(part: str, captured: dict[str, str]) -> re.Pattern[str]:
+def translate(part: str, **captured: str) -> re.Pattern[str]:
     """One part of a glob as a regular expression. A capture used twice must match the same text."""
     expression = ""
     for index, piece in enumerate(WILDCARD.split(part)):

@@ -188,10 +188,8 @@ class ColumnarTable:
         """The columns at `positions`. `types` is for text, and has no effect here."""
         row = 1
         distinct = len(set(self.names)) == len(self.names)
-        with self._open([self.names[at] for at in positions] if distinct else None, CHUNK_ROWS) as (
-            _,
-            batches,
-        ):
+        names = [self.names[at] for at in positions] if distinct else None
+        with self._open(names, CHUNK_ROWS) as (_, batches):
             for batch in batches:
                 for start in range(0, batch.num_rows, CHUNK_ROWS):
                     part = batch.slice(start, CHUNK_ROWS)
@@ -268,13 +266,10 @@ def _series(array: Any) -> pl.Series:
         series = pl.Series(array)
         if series.dtype == pl.Duration:
             series = series.dt.total_nanoseconds().cast(pl.Time, strict=False)
+        if series.dtype.is_integer() or series.dtype in (pl.Float64, pl.Datetime):
+            return series
         # Through text, a Float32 of 100.1 stays 100.1.
-        keeps = series.dtype.is_integer() or series.dtype in (pl.Float64, pl.Datetime)
-        return (
-            series
-            if keeps
-            else (series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String))
-        )
+        return series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String)
     except pl.exceptions.PolarsError:
         return pl.repeat(f"<{array.type}>", len(array), eager=True)
 

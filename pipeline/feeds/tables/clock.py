@@ -9,7 +9,7 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from ...settings.feed import Feed
-from ...settings.terms import TimeUnit
+from ...settings.values import TimeUnit
 from ...units import DAY, SECOND
 from ..faults import NEEDS_TIMEZONE, ContentError
 from .cells import Chunk

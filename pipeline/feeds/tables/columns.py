@@ -8,7 +8,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ...errors import Setting
-from ...settings.feed import Feed, Role
+from ...settings.feed import Feed
+from ...settings.values import Role
 from ..faults import ContentError, NoSuchColumnError
 from .cells import Table
 

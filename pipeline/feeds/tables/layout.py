@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ...batch import Kind
 from ...errors import Setting
-from ...settings.feed import Feed, Kind, Role
+from ...settings.feed import Feed
+from ...settings.values import Role
 from ...units import DAY
 from ..faults import NEEDS_DAILY, ContentError
 from .cells import Table

@@ -7,7 +7,7 @@ from contextlib import closing
 import polars as pl
 
 from ...errors import Setting
-from ...settings.feed import DecimalMark
+from ...settings.values import DecimalMark
 from ..faults import ContentError
 from .cells import Table, TextTable
 

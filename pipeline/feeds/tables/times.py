@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 
 from ...errors import Setting
-from ...settings.terms import UNITS, DateOrder, TimeUnit
+from ...settings.values import UNITS, DateOrder, TimeUnit
 from ...units import DAY, SECOND
 from ..faults import ContentError
 from .cells import Chunk

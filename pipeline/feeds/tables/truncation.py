@@ -2,7 +2,7 @@
 
 import re
 
-from ...settings.feed import Role
+from ...settings.values import Role
 from ..faults import ContentError, example
 from .cells import Table, TextTable
 from .dialect import split

@@ -12,7 +12,7 @@ import polars as pl
 from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.preset import Form, Part, Preset, preset_names, shipped_preset
-from ...settings.terms import Role, bar_length
+from ...settings.values import Role, bar_length
 from ..faults import ContentError, ForeignTableError
 from ..sources.local import SourceFile
 from ..tables.cells import Table

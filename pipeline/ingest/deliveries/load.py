@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 
 import polars as pl
@@ -97,6 +98,7 @@ def _items(source: SourceFile, feed: Feed, advance: Callable[[float], None]) -> 
 def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
     """Join batches in which symbols take turns, or each symbol's day would be cut into tiny segments."""
     held: list[Batch] = []
+    shape = attrgetter("kind", "bar", "rows.schema")
 
     def joined() -> Batch:
         batch = replace(held[0], rows=pl.concat([batch.rows for batch in held]))
@@ -107,11 +109,7 @@ def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
         if isinstance(item, Dropped):
             yield item
             continue
-        if held and (item.kind, item.bar, item.rows.schema) != (
-            held[0].kind,
-            held[0].bar,
-            held[0].rows.schema,
-        ):
+        if held and shape(item) != shape(held[0]):
             yield joined()
         held.append(item)
         symbols = held[0].rows["symbol"].head(10_000)

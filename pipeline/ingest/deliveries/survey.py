@@ -1,21 +1,23 @@
 """Compare the feeds' files with the stored deliveries: which must be read?"""
 
+import time
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import polars as pl
 
 from ...feeds.sources.local import SourceFile, find_files
 from ...settings.feed import Feed
 from ...settings.schema import Settings
 from ...settings.section import fingerprint
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import FILES
+from ...warehouse.tables import FILES, SEGMENTS
 from ...wording import counted, listed
 from .hashes import Hashes
-from .routing import reroute
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ def reading_fingerprint(feed: Feed) -> str:
     return fingerprint(feed.chosen("name", "path", "schedule", "settle_seconds"), *feed.own_preset())
 
 
+def routing_fingerprint(settings: Settings) -> str:
+    """Changes with anything that decides whether a delivered symbol is stored, and under which name."""
+    return fingerprint(
+        {name: table.contracts for name, table in settings.instruments.items()}, *settings.portfolios
+    )
+
+
 def unreadable(path: str, error: OSError) -> str:
     return (
         f"{path}: it cannot be read ({error.strerror or error}).\n"
@@ -65,7 +74,7 @@ def survey(
 ) -> Survey:
     """Look at all feeds, or `only` those of these names."""
     files = snapshot.scan(FILES).drop("skipped").collect()
-    misrouted, still_right = reroute(snapshot, settings)
+    misrouted, still_right = _rerouted(snapshot, settings)
     result = Survey(still_right=still_right)
     rows = files.to_dicts()
     current = {(row["feed"], row["path"]): row for row in rows if row["current"]}
@@ -113,6 +122,26 @@ def survey(
     return result
 
 
+def _rerouted(snapshot: Snapshot, settings: Settings) -> tuple[set[int], list[int]]:
+    """Of the deliveries read under other instrument tables: those to read again, and those still right."""
+    doubtful = snapshot.scan(FILES).filter(pl.col("routing") != routing_fingerprint(settings)).collect()
+    if doubtful.is_empty():
+        return set(), []
+    skipped = doubtful.select("delivery", delivered="skipped").explode("delivered").drop_nulls()
+    stored = (
+        snapshot.scan(SEGMENTS)
+        .join(doubtful.lazy(), on="delivery", how="semi")
+        .select("delivery", delivered=pl.coalesce("delivered_as", "symbol"), symbol="symbol")
+        .unique()
+        .collect(engine="streaming")
+    )
+    routes = pl.concat([stored, skipped], how="diagonal")
+    names = {symbol: settings.stored_as(symbol) for symbol in routes["delivered"].unique()}
+    now = pl.col("delivered").replace_strict(names, default=None, return_dtype=pl.String)
+    wrong = set(routes.filter(now.is_not_null(), now.ne_missing(pl.col("symbol")))["delivery"])
+    return wrong, [delivery for delivery in doubtful["delivery"] if delivery not in wrong]
+
+
 def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) -> list[str]:
     cautions = []
     if not settings.feeds:
@@ -125,3 +154,17 @@ def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) 
     if twice := sorted(path for path, feeds in Counter(path for _, path in found).items() if feeds > 1):
         cautions.append(f"several feeds match {listed(twice)}, and each reads it. Narrow their paths")
     return cautions
+
+
+def settled_stamps(arrivals: list[Arrival]) -> set[tuple[str, str]]:
+    """Wait each feed's `settle_seconds`, and return the paths and stamps that stayed as they were.
+
+    A file's own time cannot tell, since copying may preserve it.
+    """
+    start, settled = time.monotonic(), set()
+    for arrival in sorted(arrivals, key=lambda arrival: arrival.feed.settle_seconds):
+        time.sleep(max(0.0, start + arrival.feed.settle_seconds - time.monotonic()))
+        with suppress(OSError):
+            if arrival.source.current_stamp() == arrival.source.stamp:
+                settled.add((arrival.source.path, arrival.source.stamp))
+    return settled

@@ -217,7 +217,7 @@ def test_any_password_is_refused(password):
 def test_a_missing_backend_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "s3fs", None)
     monkeypatch.delitem(sys.modules["fsspec.registry"]._registry, "s3", raising=False)
-    with pytest.raises(SettingsError, match="pip install s3fs$"):
+    with pytest.raises(SettingsError, match=r"pip install s3fs$"):
         find("s3://bucket/*.csv", tmp_path)
     with pytest.raises(SettingsError, match="knows no protocol s4://"):
         find("s4://bucket/*.csv", tmp_path)
