@@ -21,9 +21,7 @@ from .days.corporate_actions import changed_actions, declared_actions
 from .days.outdated import past_their_close, stale_hours, with_other_settings
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
-from .deliveries.routing import routing_fingerprint
-from .deliveries.settling import settled_stamps
-from .deliveries.survey import Arrival, Survey, survey
+from .deliveries.survey import Arrival, Survey, routing_fingerprint, settled_stamps, survey
 from .portfolios.members import absent_members, portfolios_changed
 from .result import IngestResult
 from .warnings import dropped_rows, new_issues, unknown_actions

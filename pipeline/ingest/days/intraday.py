@@ -9,14 +9,13 @@ import polars as pl
 import pyarrow as pa
 
 from ....models.kernel import exact_kernel
-from ...batch import OPTIONAL_COLUMNS, PRICE_COLUMNS
+from ...batch import OPTIONAL_COLUMNS, PRICE_COLUMNS, Kind
 from ...cleaning.rules import clean
 from ...day_arrays import Days, Integers, Prices, bounds_of
 from ...measures.coverage import describe
 from ...measures.grid import snap
 from ...measures.library.sample import Sample
 from ...measures.realized import realized_variance, signature
-from ...settings.feed import Kind
 from ...settings.measures import Measures
 from ...units import MINUTE
 from ...warehouse.tables import DAILY, DAILY_FILES, GRID_PRICES, REALIZED_VARIANCE, REJECTED_TICKS, Table
