@@ -24,7 +24,7 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 def inspect(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A vendor's file.")],
-    preset: Annotated[str | None, _flag("NAME", "The vendor's preset.", "--format")] = None,
+    format: Annotated[str | None, _flag("NAME", "The vendor's preset.", "--format")] = None,
     timezone: Annotated[str | None, _flag("ZONE", "Of times with no offset.", "--timezone")] = None,
     symbol: Annotated[str | None, _flag("SYMBOL", "The symbol of every row.", "--symbol")] = None,
     kind: Annotated[str | None, _flag("KIND", "trades, quotes, bars or daily.", "--kind")] = None,
@@ -45,20 +45,10 @@ def inspect(
     It needs no project, and changes none. Each flag overrides the setting of its name.
     """
     from ..pipeline.queries.inspection import inspect_file
+    from ..pipeline.settings.feed import Feed
 
-    flags = {
-        "format": preset,
-        "symbol": symbol,
-        "timezone": timezone,
-        "kind": kind,
-        "bar": bar,
-        "stamped": stamped,
-        "date_order": date_order,
-        "decimal": decimal,
-        "time_unit": time_unit,
-        "variance_unit": variance_unit,
-        "columns": _columns(columns) if columns else None,
-    }
+    given = context.params | {"columns": _columns(columns) if columns else None}
+    flags = {key: given[key] for key in Feed.model_fields if key in given}
     told = {key: value for key, value in flags.items() if value is not None}
     try:
         found = inspect_file(file, _root(context, folder), told, calendar)

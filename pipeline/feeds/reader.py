@@ -114,10 +114,9 @@ class _Meter:
         self._files: list[_Counted] = []
         self._reported = 0
 
-    def open(self) -> Any:
-        if self._on_bytes is None:
-            return self._source.open()
-        self._files = [file for file in self._files if not file.closed] + [_Counted(self._source.open())]
+    def open(self) -> IO[bytes]:
+        stored: Any = self._source.open()
+        self._files = [file for file in self._files if not file.closed] + [_Counted(stored)]
         return self._files[-1]
 
     def report(self, finished: bool = False) -> None:
@@ -128,24 +127,12 @@ class _Meter:
             self._reported = done
 
 
-class _Counted(io.RawIOBase):
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self.count = file, 0
+class _Counted(io.BufferedReader):
+    """A file that counts the bytes read from it. Its position would not do, since archives seek."""
 
-    def read(self, size: int = -1, /) -> bytes:
-        data = self._file.read(size)
+    count = 0
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
         self.count += len(data)
         return data
-
-    def seek(self, offset: int, whence: int = 0, /) -> int:
-        return self._file.seek(offset, whence)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()

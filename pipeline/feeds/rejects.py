@@ -1,13 +1,16 @@
 """Count the rows of a file that reach no batch, and refuse the file when they are too many."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
 from ..batch import Dropped
 from .faults import ContentError
 from .tables.cells import Chunk
+
+#: Reasons, each with a mask of the rows that it holds for, or None for no row.
+Faults = list[tuple[str, pl.Series | None]]
 
 FEW = 3  # unreadable rows that even a short file may have, such as a footer
 _EXAMPLES = 3
@@ -42,7 +45,7 @@ class Rejects:
             examples = self._examples.setdefault(reason, [])
             examples += map(quote, lines[: _EXAMPLES - len(examples)])
 
-    def sift(self, chunk: Chunk, faults: Iterable[tuple[str, pl.Series | None]]) -> pl.Series | None:
+    def sift(self, chunk: Chunk, faults: Faults) -> pl.Series | None:
         """Count each row under the first reason whose mask holds, and mask the rest. None keeps all rows."""
         self.add(WRONG_FIELDS, chunk.misshapen, chunk.quote)
         keep = None

@@ -1,6 +1,6 @@
 """One table's cells as typed batches."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 
 import polars as pl
@@ -11,7 +11,7 @@ from ..settings.preset import Part
 from ..settings.values import DecimalMark, Role, bar_length
 from .bars import NEEDS_BAR, check_length, count_gaps, detect_length
 from .faults import NEEDS_SYMBOL, ContentError, several_instruments
-from .rejects import BAD_PRICE, BAD_TIME, NO_SYMBOL, REPEATED_HOUR, SKIPPED_HOUR, Rejects
+from .rejects import BAD_PRICE, BAD_TIME, NO_SYMBOL, Rejects
 from .tables.cells import Chunk, Table, TextTable, trimmed
 from .tables.clock import Clock
 from .tables.columns import name_or_position
@@ -22,6 +22,7 @@ from .vendors.conventions import Conventions
 from .vendors.recognition import Reading
 
 _NUMERIC: tuple[Role, ...] = ("price", "bid", "ask", "open", "high", "low", "close", "volume")
+_SURVEYED_ROWS = 4_000_000
 #: Bars of bids and asks become bars of midpoints.
 _ASKS: dict[str, Part] = {"open": "ask_open", "close": "ask_close"}
 
@@ -90,8 +91,12 @@ class RowReader:
         return self._conventions.before_trailer(self.table.chunks(positions, types))
 
     def _surveyed_bar(self) -> int:
-        rejects = Rejects(self._feed.max_unreadable)
-        times = [self._typed(chunk, rejects).select("symbol", "time") for chunk in _first(self._chunks())]
+        """The bars' length from as many rows as may be held in memory, where one chunk does not tell it."""
+        rejects, times, left = Rejects(self._feed.max_unreadable), [], _SURVEYED_ROWS
+        with closing(self._chunks()) as chunks:
+            while left > 0 and (chunk := next(chunks, None)):
+                times.append(self._typed(chunk, rejects).select("symbol", "time"))
+                left -= len(chunk.lines)
         if length := detect_length(count_gaps(pl.concat(times))):
             return length
         rejects.check(finished=True)
@@ -100,7 +105,7 @@ class RowReader:
     def _typed(self, chunk: Chunk, rejects: Rejects) -> pl.DataFrame:
         kind, columns = self.layout.kind, self.layout.columns
         chunk = self._conventions.price_rows(chunk, rejects)
-        times = self._clock.times(chunk)
+        times, faults = self._clock.times(chunk)
         written = trimmed(chunk.cells[columns["symbol"]]) if "symbol" in columns else None
         if written is not None and "suffix" in self._parts:
             suffix = trimmed(chunk.cells[self._parts["suffix"]])
@@ -108,9 +113,8 @@ class RowReader:
         symbols = written
         if symbols is None or self._feed.symbol:
             symbols = pl.repeat(self._named, len(chunk.lines), dtype=pl.String, eager=True)
-        data = {"symbol": symbols, "time": times.utc}
-        faults = [(SKIPPED_HOUR, times.skipped), (REPEATED_HOUR, times.repeated)]
-        faults += [(BAD_TIME, times.utc.is_null()), (NO_SYMBOL, data["symbol"].is_null())]
+        data = {"symbol": symbols, "time": times}
+        faults += [(BAD_TIME, times.is_null()), (NO_SYMBOL, data["symbol"].is_null())]
         positions = {str(role): at for role, at in columns.items()}
         for name in (*PRICE_COLUMNS[kind], *OPTIONAL_COLUMNS):
             if name not in positions:
@@ -154,12 +158,3 @@ class RowReader:
             if known != tuple(found):
                 by_setting = overruled is not None and known[-1:] != tuple(found[-1:])
                 raise several_instruments((" ".join(n).strip() for n in (known, found)), symbol, by_setting)
-
-
-def _first(chunks: Generator[Chunk], rows: int = 4_000_000) -> Iterator[Chunk]:
-    """As many chunks as may be held in memory at once."""
-    with closing(chunks):
-        for chunk in chunks:
-            yield chunk
-            if (rows := rows - len(chunk.lines)) <= 0:
-                return

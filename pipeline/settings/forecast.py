@@ -39,14 +39,10 @@ class Forecast(Section):
     ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
 
     @model_validator(mode="after")
-    def _horizon_models_are_rolled(self) -> Self:
+    def _consistent(self) -> Self:
         for model in self.horizon_models or ():
             if model not in self.models:
                 raise ValueError(f'horizon_models has "{model}", which is not among models. Add it there')
-        return self
-
-    @model_validator(mode="after")
-    def _window_holds_the_history(self) -> Self:
         if self.min_history > self.window:
             raise ValueError(
                 f"min_history ({self.min_history}) is above window ({self.window}). Lower min_history"

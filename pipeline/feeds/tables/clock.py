@@ -1,7 +1,6 @@
 """A table's rows in time: its date and time columns, zone and row order, turned into UTC."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
 from zoneinfo import available_timezones
@@ -12,19 +11,13 @@ from ...settings.feed import Feed
 from ...settings.values import TimeUnit
 from ...units import DAY, SECOND
 from ..faults import NEEDS_TIMEZONE, ContentError
+from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
 from .times import Stamps, TimeParser, parse_counts
 from .zones import Readings, abbreviations, second_passes, to_utc
 
 _zone_names = cache(available_timezones)
-
-
-@dataclass(frozen=True)
-class Times:
-    utc: pl.Series  # null where unreadable, or not placed
-    skipped: pl.Series | None = None  # masks of the readable times that a change of clocks left unplaced
-    repeated: pl.Series | None = None
 
 
 class Clock:
@@ -37,22 +30,23 @@ class Clock:
         unit = None if layout.time_of_day else feed.time_unit
         self._parser = TimeParser(lambda: map(self._cells, survey()), feed.date_order, unit)
 
-    def times(self, chunk: Chunk) -> Times:
+    def times(self, chunk: Chunk) -> tuple[pl.Series, Faults]:
+        """Each row's UTC time, null where unreadable or where a change of clocks leaves it uncertain."""
         stamps = self._stamps(chunk)
         readings = self._readings(stamps, chunk)
         if readings.second is None:
-            return Times(readings.first)
+            return readings.first, []
         skipped = readings.first.is_null() & stamps.time.is_not_null()
         repeated = (readings.first != readings.second).fill_null(False)
         if not repeated.any():
-            return Times(readings.first, skipped)
+            return readings.first, [(SKIPPED_HOUR, skipped)]
         passes = self._passes
         second = chunk.lines.replace_strict(
             passes["line"], passes["second"], default=None, return_dtype=pl.Boolean
         )
         unplaced = repeated & second.is_null()
         utc = readings.second.zip_with(second.fill_null(False), readings.first)
-        return Times(utc.set(unplaced, None), skipped, unplaced)
+        return utc.set(unplaced, None), [(SKIPPED_HOUR, skipped), (REPEATED_HOUR, unplaced)]
 
     def _cells(self, chunk: Chunk) -> pl.Series:
         """The text to parse: whole timestamps, or dates alone where the time is a count from midnight."""

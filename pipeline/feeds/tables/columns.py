@@ -104,6 +104,12 @@ def only(table: Table, role: str, candidates: Sequence[int]) -> int:
     )
 
 
+def no_header(table: Table, setting: Setting) -> ContentError:
+    first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
+    cause = f'it has no header to say which column is what (its first row: "{first[:120]}")'
+    return ContentError(cause, setting=setting)
+
+
 def check_unshared(columns: Mapping[Role, int], *roles: Role) -> None:
     """Refuse a table in which the column of one of `roles` has another role too."""
     for at in (columns[role] for role in roles if role in columns):

@@ -10,7 +10,7 @@ import polars as pl
 from ...settings.feed import Feed
 from ...units import DAY, HOUR
 from ..faults import ContentError
-from ..rejects import BAD_PRICE, BAD_TIME, WRONG_FIELDS, Rejects
+from ..rejects import BAD_PRICE, BAD_TIME, WRONG_FIELDS, Faults, Rejects
 from .cells import Chunk, Table, open_tables, trimmed
 from .columns import DAILY_DATES, find_column, only
 from .numbers import find_decimal_mark, parse_numbers
@@ -56,7 +56,7 @@ def dated_rows(
     with closing(table.chunks([at for at in positions if at is not None])) as chunks:
         for chunk in chunks:
             data = {"line": chunk.lines}
-            faults: list[tuple[str, pl.Series | None]] = []
+            faults: Faults = []
             if dates:
                 data["date"] = dates.read(chunk)
                 faults.append((BAD_TIME, data["date"].is_null()))

@@ -19,6 +19,7 @@ from .columns import (
     feed_columns,
     heading_key,
     intraday_role,
+    no_header,
     only,
 )
 from .times import has_date, has_date_and_time, parse_counts
@@ -53,11 +54,7 @@ class Layout:
 def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role, ...] = ()) -> Layout:
     told = feed_columns(table, feed)
     if not any(table.names) and "time" not in told and "date" not in told:
-        first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
-        raise ContentError(
-            f'it has no header to say which column is what (its first row: "{first[:120]}")',
-            setting=Setting("columns", BY_POSITION),
-        )
+        raise no_header(table, Setting("columns", BY_POSITION))
     found: dict[Role, list[int]] = defaultdict(list)
     for at, name in enumerate(table.names):
         if (role := intraday_role(name)) and role not in ignored and at not in told.values():

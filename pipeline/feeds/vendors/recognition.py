@@ -16,7 +16,7 @@ from ...settings.values import Role, bar_length
 from ..faults import ContentError, ForeignTableError
 from ..sources.local import SourceFile
 from ..tables.cells import Table
-from ..tables.columns import BY_POSITION, heading_key
+from ..tables.columns import BY_POSITION, heading_key, no_header
 from ..tables.layout import REQUIRED
 
 _DEFAULTS = ("kind", "timezone", "bar", "stamped", "date_order", "time_unit", "price_scale")
@@ -57,7 +57,8 @@ def recognise(table: Table, source: SourceFile, feed: Feed) -> Reading:
         return Reading(feed, source)
     if surest[0] > _BY_SHAPE:
         readings = [found.reading(shipped_preset(name), found.best(choices[name])) for name in names]
-        if all(_same(reading.feed, readings[0].feed) for reading in readings):
+        offers = [reading.feed.model_dump(include={*_DEFAULTS, "columns"}) for reading in readings]
+        if all(offer == offers[0] for offer in offers):
             of_no_vendor = readings[0].feed.model_copy(update={"format": None})
             return readings[0] if len(readings) == 1 else Reading(of_no_vendor, source)
     formats = " or ".join(f'"{name}"' for name in names)
@@ -66,14 +67,8 @@ def recognise(table: Table, source: SourceFile, feed: Feed) -> Reading:
             f"it could come from {' or '.join(names)}, whose times differ in zone or stamping",
             setting=Setting("format", formats),
         )
-    raise ContentError(
-        f'it has no header to say which column is what (its first row: "{found.rows[0][:120]}")',
-        setting=Setting("format", f"{formats} if it is that vendor's, or else columns = {BY_POSITION}"),
-    )
-
-
-def _same(one: Feed, other: Feed) -> bool:
-    return all(getattr(one, key) == getattr(other, key) for key in (*_DEFAULTS, "columns"))
+    advice = f"{formats} if it is that vendor's, or else columns = {BY_POSITION}"
+    raise no_header(table, Setting("format", advice))
 
 
 class _Evidence:

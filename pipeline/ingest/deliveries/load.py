@@ -48,20 +48,15 @@ class _SourceError(Exception):
 
 
 def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[float], None]) -> Loaded:
+    """Read a file into chunks in `folder`. What is wrong with the file is noted in the result, not raised."""
+    loaded = Loaded(arrival)
     with ExitStack() as stack:
         try:
-            # Among the ticks, a download that a killed run leaves behind is swept with its chunks.
+            # A download lies among the ticks, so that what a killed run leaves is deleted with its chunks.
             source = stack.enter_context(arrival.source.fetched(folder))
         except OSError as error:
             return Loaded(arrival, failure=unreadable(arrival.source.path, error))
-        return _read(folder, settings, arrival, source, advance)
-
-
-def _read(
-    folder: Path, settings: Settings, arrival: Arrival, source: SourceFile, advance: Callable[[float], None]
-) -> Loaded:
-    loaded = Loaded(arrival)
-    with ThreadPoolExecutor(2) as pool:  # hashing and writing overlap with parsing
+        pool = stack.enter_context(ThreadPoolExecutor(2))  # hashing and writing overlap with parsing
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
