@@ -9,8 +9,8 @@ import numpy as np
 from ...models.kernel import exact_kernel
 from ..day_arrays import Days, Floats, Integers, Prices
 from ..units import MINUTE
+from .price_series import median_in_place
 from .reasons import OUTLIER, USED, Codes
-from .stamps import median_in_place
 
 FEWEST_PRICES = 20
 NEIGHBOURS = 25  # on each side

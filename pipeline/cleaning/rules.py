@@ -10,9 +10,9 @@ from ..settings.clean import Clean
 from ..units import DAY
 from .conditions import closing_auctions, flagged, prefer_trade_bars, vendor_codes
 from .outliers import reject_outliers
+from .price_series import collapse
 from .quotes import carry_forward, keep_main_exchange, reject_wide
 from .reasons import CLOSED, CROSSED, EMPTY, FILLER, NEGATIVE, OUTSIDE, USED, ZERO, Codes, reject
-from .stamps import collapse
 
 _NONE = np.empty(0)
 

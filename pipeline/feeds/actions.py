@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from ..errors import SettingsError
-from .faults import ContentError, EmptyTableError
+from .content_errors import ContentError, EmptyTableError
 from .tables.cells import Table
 from .tables.columns import SYMBOLS, describe_columns, find_column
 from .tables.dated import Columns, read_dated

@@ -12,7 +12,7 @@ from ..errors import Setting
 from ..settings.feed import Feed
 from ..settings.values import Role
 from ..units import DAY, MINUTE
-from .faults import NEEDS_SYMBOL, ContentError, in_member, several_instruments
+from .content_errors import NEEDS_SYMBOL, ContentError, in_member, several_instruments
 from .rejects import BAD_PRICE, NO_SYMBOL, Rejects
 from .sources.local import SourceFile
 from .tables.cells import Table, open_tables

@@ -8,13 +8,13 @@ from typing import IO, Any
 from ..batch import Batch, Dropped
 from ..errors import FileRefusedError
 from ..settings.feed import Feed
+from .content_errors import REDELIVER, ContentError, ForeignTableError, NoTableError, in_member
 from .daily import daily_columns, read_daily
-from .faults import REDELIVER, ContentError, ForeignTableError, NoTableError, in_member
 from .rejects import Rejects
-from .rows import RowReader
 from .sources.containers import Opener
 from .sources.local import SourceFile
 from .tables.cells import open_tables
+from .ticks_and_bars import RowReader
 from .vendors.recognition import recognise
 
 #: A member's first and last time; its kind, symbol and contract; and its name.

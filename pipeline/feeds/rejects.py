@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from ..batch import Dropped
-from .faults import ContentError
+from .content_errors import ContentError
 from .tables.cells import Chunk
 
 #: Reasons, each with a mask of the rows that it holds for, or None for no row.

@@ -17,7 +17,7 @@ from ...models.interfaces import History, Model
 from ...models.registry import build
 from ...models.rolling import Rolled, Schedule, needed_columns, roll
 from ..errors import FileRefusedError, SettingsError, VolhouseError
-from ..feeds.faults import REDELIVER, ContentError, NoSuchColumnError
+from ..feeds.content_errors import REDELIVER, ContentError, NoSuchColumnError
 from ..feeds.tables.cells import Table
 from ..feeds.tables.columns import named_column
 from ..feeds.tables.dated import Columns, date_column, read_dated

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ..batch import Batch
 from ..calendar import check_calendar
 from ..errors import FileRefusedError, SettingsError
-from ..feeds.faults import NEEDS_DAILY, NEEDS_SYMBOL, NEEDS_TIMEZONE
+from ..feeds.content_errors import NEEDS_DAILY, NEEDS_SYMBOL, NEEDS_TIMEZONE
 from ..feeds.reader import read_file, resolve
 from ..feeds.sources.local import SourceFile, find_files
 from ..feeds.sources.remote import is_url

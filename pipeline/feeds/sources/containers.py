@@ -18,7 +18,7 @@ from typing import IO, Any, Literal
 
 import pyarrow as pa
 
-from ..faults import ContentError, NoTableError
+from ..content_errors import ContentError, NoTableError
 from . import dbn
 from .patterns import is_ignored
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import IO, Any
 
-from ..faults import ContentError
+from ..content_errors import ContentError
 
 MAGIC = rb"DBN[\x01-\x08]"
 _PIECE = 1 << 20

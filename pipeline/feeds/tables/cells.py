@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 
 from ...settings.feed import Feed
-from ..faults import ContentError, EmptyTableError, NoTableError, example, in_member
+from ..content_errors import ContentError, EmptyTableError, NoTableError, example, in_member
 from ..sources.containers import Member, Opener, damage_refused, members
 from .decoding import Block, blocks, count_byte, head_text
 from .dialect import HEADING, MAX_COLUMNS, sniff, split

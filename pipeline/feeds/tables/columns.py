@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.values import Role
-from ..faults import ContentError, NoSuchColumnError
+from ..content_errors import ContentError, NoSuchColumnError
 from .cells import Table
 
 BY_POSITION = "{ time = 1, price = 2 }, with the right positions counted from 1,"

@@ -9,12 +9,12 @@ import polars as pl
 
 from ...settings.feed import Feed
 from ...units import DAY, HOUR
-from ..faults import ContentError
+from ..content_errors import ContentError
 from ..rejects import BAD_PRICE, BAD_TIME, WRONG_FIELDS, Faults, Rejects
 from .cells import Chunk, Table, open_tables, trimmed
 from .columns import DAILY_DATES, find_column, only
 from .numbers import find_decimal_mark, parse_numbers
-from .times import TimeParser, has_date, has_date_and_time
+from .timestamps import TimeParser, has_date, has_date_and_time
 
 _OFFSET = r"(?i)(\d:\d\d(?:[.,]\d+)?(?:\s*[ap]m)?)\s*(?:gmt|utc)?[-+]0*:?0*[1-9].*$"  # any but zero
 _CAUSES = {

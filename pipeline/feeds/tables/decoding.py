@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..faults import ContentError
+from ..content_errors import ContentError
 from ..sources.containers import HEAD, Member
 
 BLOCK = 12 << 20

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..faults import ContentError, EmptyTableError, NoTableError, example
+from ..content_errors import ContentError, EmptyTableError, NoTableError, example
 
 MAX_COLUMNS = 2000
 

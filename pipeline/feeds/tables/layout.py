@@ -10,7 +10,7 @@ from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.values import Role
 from ...units import DAY
-from ..faults import NEEDS_DAILY, ContentError
+from ..content_errors import NEEDS_DAILY, ContentError
 from .cells import Table
 from .columns import (
     BY_POSITION,
@@ -22,7 +22,7 @@ from .columns import (
     no_header,
     only,
 )
-from .times import has_date, has_date_and_time, parse_counts
+from .timestamps import has_date, has_date_and_time, parse_counts
 
 #: Columns that tell instruments apart without being a usable symbol on their own.
 _QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry", "expiration", "strike")

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...errors import Setting
 from ...settings.values import DecimalMark
-from ..faults import ContentError
+from ..content_errors import ContentError
 from .cells import Table, TextTable
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "--", "–", "—", ".", "\\n"]

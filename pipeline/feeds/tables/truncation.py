@@ -3,7 +3,7 @@
 import re
 
 from ...settings.values import Role
-from ..faults import ContentError, example
+from ..content_errors import ContentError, example
 from .cells import Table, TextTable
 from .dialect import split
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from ...batch import IRREGULAR, ONE_SIDED, PRICE_COLUMNS
-from ..faults import ContentError
+from ..content_errors import ContentError
 from ..rejects import NO_PRICE, Rejects
 from ..tables.cells import Chunk
 from ..tables.layout import Layout

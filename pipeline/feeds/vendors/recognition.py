@@ -13,7 +13,7 @@ from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.preset import Form, Part, Preset, preset_names, shipped_preset
 from ...settings.values import Role, bar_length
-from ..faults import ContentError, ForeignTableError
+from ..content_errors import ContentError, ForeignTableError
 from ..sources.local import SourceFile
 from ..tables.cells import Table
 from ..tables.columns import BY_POSITION, heading_key, no_header

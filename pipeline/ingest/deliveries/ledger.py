@@ -13,7 +13,7 @@ from ...warehouse.transaction import Transaction
 from .survey import Survey, reading_fingerprint
 
 if TYPE_CHECKING:
-    from .load import Loaded
+    from .load_file import Loaded
 
 NO_INSTRUMENT = "no instrument"
 _ALL_TIME = (-(2**63) + 1, 2**63 - 2)

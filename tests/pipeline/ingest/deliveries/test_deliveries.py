@@ -6,7 +6,7 @@ from dataclasses import replace
 from pytest import approx
 
 from support import NEW_YORK, A, spaced
-from volhouse.pipeline.ingest.deliveries import load
+from volhouse.pipeline.ingest.deliveries import load_file
 
 
 def days(*closes, first=2):
@@ -137,14 +137,14 @@ def test_an_instrument_that_is_removed_and_restored_needs_no_file(desk):
 
 
 def test_a_file_that_changes_while_it_is_read_waits(desk, monkeypatch):
-    read = load.read_file
+    read = load_file.read_file
 
     def growing(*arguments):
         yield from read(*arguments)
         desk.write("a.csv", days(101, 102))
 
     with monkeypatch.context() as patch:
-        patch.setattr(load, "read_file", growing)
+        patch.setattr(load_file, "read_file", growing)
         assert "changed while it was read" in desk.deliver("a.csv", days(101)).warnings[0]
     assert closes(desk) == []
     desk.project.ingest()
@@ -152,13 +152,13 @@ def test_a_file_that_changes_while_it_is_read_waits(desk, monkeypatch):
 
 
 def test_batches_of_many_symbols_are_joined_without_loss(desk, monkeypatch):
-    read = load.read_file
+    read = load_file.read_file
 
     def in_parts(*arguments):
         for batch in read(*arguments):
             yield from (replace(batch, rows=rows) for rows in batch.rows.iter_slices(70))
 
-    monkeypatch.setattr(load, "read_file", in_parts)
+    monkeypatch.setattr(load_file, "read_file", in_parts)
     desk.configure(feed=NEW_YORK)
     rows = [
         f"2024-01-02 {clock},S{n},{price}"

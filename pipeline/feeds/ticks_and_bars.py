@@ -9,14 +9,14 @@ from ..batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
 from ..settings.feed import Feed
 from ..settings.preset import Part
 from ..settings.values import DecimalMark, Role, bar_length
-from .bars import NEEDS_BAR, check_length, count_gaps, detect_length
-from .faults import NEEDS_SYMBOL, ContentError, several_instruments
+from .bar_length import NEEDS_BAR, check_length, count_gaps, detect_length
+from .content_errors import NEEDS_SYMBOL, ContentError, several_instruments
 from .rejects import BAD_PRICE, BAD_TIME, NO_SYMBOL, Rejects
 from .tables.cells import Chunk, Table, TextTable, trimmed
-from .tables.clock import Clock
 from .tables.columns import name_or_position
 from .tables.layout import find_layout
 from .tables.numbers import find_decimal_mark, parse_numbers
+from .tables.row_times import Clock
 from .tables.truncation import check_ending
 from .vendors.conventions import Conventions
 from .vendors.recognition import Reading

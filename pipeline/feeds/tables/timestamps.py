@@ -10,7 +10,7 @@ import pyarrow as pa
 from ...errors import Setting
 from ...settings.values import UNITS, DateOrder, TimeUnit
 from ...units import DAY, SECOND
-from ..faults import ContentError
+from ..content_errors import ContentError
 from .cells import Chunk
 
 #: From 1980 to 2100, a count's size gives its unit, and `202401020930` is no count.

@@ -10,12 +10,12 @@ import polars as pl
 from ...settings.feed import Feed
 from ...settings.values import TimeUnit
 from ...units import DAY, SECOND
-from ..faults import NEEDS_TIMEZONE, ContentError
+from ..content_errors import NEEDS_TIMEZONE, ContentError
 from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
+from .clock_changes import Readings, abbreviations, second_passes, to_utc
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
-from .times import Stamps, TimeParser, parse_counts
-from .zones import Readings, abbreviations, second_passes, to_utc
+from .timestamps import Stamps, TimeParser, parse_counts
 
 _zone_names = cache(available_timezones)
 

@@ -7,7 +7,7 @@ from ..batch import is_constant
 from ..errors import Setting
 from ..settings.values import UNITS
 from ..units import DAY, HOUR, SECOND
-from .faults import NEEDS_DAILY, ContentError
+from .content_errors import NEEDS_DAILY, ContentError
 
 NEEDS_BAR = Setting("bar", '"1m" with the true length, or kind = "trades" if they are no bars,')
 _GAPS = pl.Schema({"symbol": pl.String, "gap": pl.Int64, "count": pl.UInt32})
