@@ -27,7 +27,7 @@ from .result import IngestResult
 from .warnings import dropped_rows, new_issues, unknown_actions
 
 if TYPE_CHECKING:
-    from .deliveries.load import Loaded
+    from .deliveries.load_file import Loaded
 
 _LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by itself.
 
@@ -150,7 +150,7 @@ class Ingestion:
         return accepted
 
     def _load(self, arrivals: list[Arrival]) -> Iterator["Loaded"]:
-        from .deliveries.load import load
+        from .deliveries.load_file import load
 
         meter = Meter(self.progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
         read = partial(load, self.warehouse.ticks, self.settings)

@@ -20,7 +20,7 @@ from volhouse.flows import cluster
 from volhouse.flows.environment import NO_TELEMETRY
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import SettingsError, VolhouseError
-from volhouse.pipeline.ingest.deliveries import load
+from volhouse.pipeline.ingest.deliveries import load_file
 from volhouse.pipeline.refresh.forecasts import job
 from volhouse.pipeline.work import Meter, is_remote, spread
 
@@ -95,7 +95,7 @@ def test_tables_equal_a_local_runs_though_workers_are_killed_midway(scheduler, p
         setattr(module, name, fatal)
 
     with scheduler.get_client() as client, cluster.dask_cluster(scheduler.scheduler_address, project.root):
-        client.run(die_once_after, load, "write_chunk")
+        client.run(die_once_after, load_file, "write_chunk")
         assert len(project.ingest().ingested) == 4
         client.wait_for_workers(2, timeout=60)
         client.run(die_once_after, job, "roll")
