@@ -1,4 +1,4 @@
-"""What every reader yields, whatever the file looked like."""
+"""The typed rows that readers yield and the warehouse stores, whatever the file's format."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -26,12 +26,12 @@ OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
     "contract": pl.String(),  # a future's, such as "ESU4" or "201312"
 }
 
-# What the vendor says of a row. Cleaning decides what follows.
+# The bits of `flags`: how the vendor marks a row. Cleaning decides whether it is used.
 IRREGULAR = 1  # its condition marks it as no current market price
-CORRECTED = 2  # it was cancelled or found wrong, or is the record of that
+CORRECTED = 2  # it was cancelled or found wrong, or it reports such a correction
 ODD_LOT = 4
 CLOSING_AUCTION = 8
-ONE_SIDED = 16  # a quote whose null side is as it was before
+ONE_SIDED = 16  # a quote whose null side is unchanged from the quote before
 MIDPOINTS = 32  # a bar of quotes, not of trades
 
 

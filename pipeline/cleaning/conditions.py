@@ -1,4 +1,4 @@
-"""What the vendor says of its rows: conditions, corrections, exchanges and the closing auction."""
+"""Rules that use the vendor's marks: conditions, corrections, exchanges and the closing auction."""
 
 import numpy as np
 import polars as pl
@@ -39,7 +39,7 @@ def vendor_codes(rows: pl.DataFrame, settings: Clean) -> Codes:
 
 
 def prefer_trade_bars(rows: pl.DataFrame, days: Days, codes: Codes) -> None:
-    """Bars of quotes count only on a day without bars of trades."""
+    """Reject bars of quotes on each day that has bars of trades."""
     midpoints = flagged(rows, batch.MIDPOINTS)
     if midpoints.any():
         so_far = np.append(0, np.cumsum(~midpoints & (codes == USED)))

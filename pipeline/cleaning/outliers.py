@@ -63,7 +63,7 @@ def _move(start: float, end: float) -> float:
 
 @exact_kernel
 def _smallest_move(path: Floats) -> float:
-    """About one tick, so that a cheap stock's bounce between bid and ask is never an outlier."""
+    """The smallest relative move, about one tick. A floor above it spares a cheap stock's bid-ask bounce."""
     smallest = np.inf
     for at in range(1, len(path)):
         step = abs(path[at] - path[at - 1])
@@ -119,7 +119,7 @@ def _neighbourhood(path: Floats, start: int, stop: int, scratch: Floats) -> tupl
 def _reject_stamp(
     first: int, stop: int, time: Integers, price: Floats, codes: Codes, centre: float, limit: float
 ) -> None:
-    """Reject a timestamp's far rows: a good print may share it with a bad one."""
+    """Reject only a timestamp's rows that are far from `centre`, since a good print may share it."""
     after, rejected = first, False
     while after < stop and time[after] == time[first]:
         if codes[after] == USED and abs(_move(centre, price[after])) > limit:

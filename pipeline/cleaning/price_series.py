@@ -1,4 +1,4 @@
-"""From rows to one price for each timestamp."""
+"""Collapses the used rows into a series with one price for each timestamp."""
 
 import numpy as np
 

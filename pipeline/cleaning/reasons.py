@@ -1,4 +1,4 @@
-"""Why a row is not used. Each row carries one code; the first rule that objects to it sets the code."""
+"""Why a row is not used. Each row carries one code, set by the first rule that rejects it."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""The user's file of splits and dividends."""
+"""Reads the user's file of splits and dividends."""
 
 import datetime as dt
 import math
@@ -56,7 +56,7 @@ def _columns(table: Table) -> Columns:
 
 
 def _merged(rows: pl.DataFrame) -> pl.DataFrame:
-    """A day's split and its dividend may stand on two rows, but neither may stand twice."""
+    """One row per symbol and day. A split and a dividend may be on separate lines, but neither twice."""
     days: dict[tuple[str, dt.date], dict[str, tuple[float, int]]] = {}
     for row in rows.iter_rows(named=True):
         line, symbol = row["line"], row["symbol"]

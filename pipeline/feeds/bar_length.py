@@ -14,7 +14,7 @@ _GAPS = pl.Schema({"symbol": pl.String, "gap": pl.Int64, "count": pl.UInt32})
 
 
 def count_gaps(rows: pl.DataFrame) -> pl.DataFrame:
-    """How often each `gap` parts neighbouring times of each `symbol`, whatever the order of the rows."""
+    """Count each `symbol`'s gaps between consecutive times, by `gap` in nanoseconds. Rows may be unsorted."""
     if rows.height and is_constant(rows["symbol"]):
         time = np.sort(rows["time"].to_numpy(), kind="stable")
         steps = time[1:] - time[:-1]

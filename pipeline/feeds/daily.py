@@ -1,4 +1,4 @@
-"""A daily feed: closes, perhaps with opens and a ready-made realized variance."""
+"""Reads a daily feed: closes, perhaps with opens and a ready-made realized variance."""
 
 import math
 import re
@@ -35,15 +35,15 @@ _CLOSES = ("close closeprice closingprice closelast", "c last lastprice pxlast",
 _RV_MINUTES = re.compile(r"rv(\d+)(?:m|min|ss)?")
 TO_PERCENT = {"percent": 1.0, "decimal": 1e4}
 MIN_DAYS = 20
-#: Open-to-close variance over the squared close-to-close return. Annualised values and most roots miss it.
+#: Bounds on mean rv over the mean squared return. Annualised values and most volatilities fall outside.
 _PLAUSIBLE = (0.25, 4.0)
 _UNITS = '"percent" (a 1% day is 1.0) or "decimal" (it is 0.0001), if it is one of these,'
 
 
 def read_daily(source: SourceFile, feed: Feed) -> Iterator[Batch | Dropped]:
-    """A file's days by symbol and date, then what was dropped.
+    """Yield the file's rows, sorted by symbol and date, and then a `Dropped` for each reason.
 
-    The file is held whole, since the variance's unit and repeated days are matters of all its rows.
+    The file is held in memory, since finding the variance's unit and repeated days takes all its rows.
     """
     rejects = Rejects(feed.max_unreadable)
     frames = []
@@ -90,7 +90,7 @@ def _roles(table: Table, feed: Feed) -> dict[Role, int]:
             f"no column is known to hold the {lacking}: {describe_columns(table)}",
             setting=Setting("columns", "{ date = 1, close = 5 }, with the right names or positions,"),
         )
-    # An open as traded beside an adjusted close would make a return that never was.
+    # An unadjusted open beside an adjusted close would give a false return.
     adjusted = "adj" in heading_key(table.names[close])
     opens = ("adjopen adjustedopen openadj",) if adjusted else ("open openprice openingprice", "o pxopen")
     variances = (f"rv{feed.rv_minutes} rv{feed.rv_minutes}min", "rv realizedvariance realisedvariance")
@@ -108,7 +108,7 @@ def _roles(table: Table, feed: Feed) -> dict[Role, int]:
 
 
 def _check_interval(names: list[str], minutes: int) -> None:
-    """Neither store an `rv10` as five-minute variance, nor pass it over in silence."""
+    """Refuse a column such as `rv10` where `minutes` is 5: it would be stored wrongly, or go unnoticed."""
     for name in names:
         if (match := _RV_MINUTES.fullmatch(heading_key(name))) and int(match[1]) != minutes:
             cause = f'its column "{name}" is no {minutes}-minute variance'
@@ -140,7 +140,7 @@ def _named(rows: pl.DataFrame, symbol: str | None) -> pl.DataFrame:
 
 
 def _once_a_day(rows: pl.DataFrame, rejects: Rejects) -> pl.DataFrame:
-    """Sorted, and without exact repeats. Two different rows for one day refuse the file."""
+    """Sort the rows and drop exact repeats. Two different rows for one day refuse the file."""
     rows = rows.sort("symbol", "date", "line")
     key, values = pl.col("symbol", "date"), pl.col(*_VALUES)
     again = rows.select(pl.all_horizontal(key.eq_missing(key.shift()))).to_series()
@@ -189,7 +189,7 @@ def _percent_factor(rows: pl.DataFrame, told: str | None) -> float:
 
 
 def _moves_like_a_root(days: pl.DataFrame) -> bool:
-    """ln ret² has a slope of at most about 1 on a variance's logarithm, and of up to 2 on a volatility's."""
+    """Whether `rv` is a volatility: the slope of ln ret² on its log is then up to 2, not at most 1."""
     x, y = pl.col("rv").log(), pl.col("square").log()
     covariance, spread, noise = days.select(a=pl.cov(x, y), b=x.var(), c=y.var()).row(0)
     return spread > 1e-12 and covariance / spread > 1.2 + 3 * math.sqrt(noise / spread / days.height)

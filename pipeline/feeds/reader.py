@@ -1,4 +1,4 @@
-"""Read a delivered file, whatever it looks like, as typed batches."""
+"""The readers' entry point: reads a delivered file of any format as typed batches."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -24,10 +24,10 @@ _Span = tuple[int, int, tuple[str, ...], str]
 def read_file(
     source: SourceFile, feed: Feed, on_bytes: Callable[[int], None] | None = None
 ) -> Iterator[Batch | Dropped]:
-    """Stream a file's batches, and then one `Dropped` for each reason that cost rows.
+    """Stream a file's batches, and then one `Dropped` for each reason why rows were left out.
 
-    `FileRefusedError` may come at any point, and voids all that came before it. `on_bytes` is told of the
-    stored bytes as they are consumed, on the caller's thread; a whole file's add up to its size.
+    `FileRefusedError` may come at any point, and the earlier batches must then be discarded. `on_bytes` is
+    called on the caller's thread with counts of stored bytes, which add up to the file's size.
     """
     meter = _Meter(source, on_bytes)
     with _refusing(source, feed):
@@ -94,7 +94,7 @@ def _readers(opener: Opener, source: SourceFile, feed: Feed) -> Iterator[RowRead
 
 
 def _check_overlap(spans: list[_Span]) -> None:
-    """Members that name no symbol can be one instrument only if they follow each other in time."""
+    """Refuse an archive whose members name no symbol and overlap in time: they may be two instruments."""
     latest: dict[tuple[str, ...], tuple[int, str]] = {}
     for start, end, series, name in sorted(spans):
         if series in latest and start < latest[series][0]:
@@ -107,7 +107,7 @@ def _check_overlap(spans: list[_Span]) -> None:
 
 
 class _Meter:
-    """Opens a source and follows its progress. A second pass over the same bytes counts for nothing."""
+    """Opens a source and reports how much of it is read. Bytes that are read twice count once."""
 
     def __init__(self, source: SourceFile, on_bytes: Callable[[int], None] | None) -> None:
         self._source, self._on_bytes = source, on_bytes

@@ -58,7 +58,7 @@ class Rejects:
         return keep
 
     def check(self, finished: bool) -> None:
-        """Refuse above the allowed share. Before the file's end, only where there is little hope."""
+        """Refuse a file with too many unreadable rows: before its end, only over 10,000 and half of all."""
         bad = sum(self._counts[reason] for reason in _SUSPECTS)
         total = self.kept + self._counts.total() - self._counts[NO_PRICE]
         hopeless = bad > 0 and 2 * bad >= total

@@ -1,4 +1,4 @@
-"""One table's cells as typed batches."""
+"""Reads one table of trades, quotes or bars as typed batches."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -28,7 +28,7 @@ _ASKS: dict[str, Part] = {"open": "ask_open", "close": "ask_close"}
 
 
 class RowReader:
-    """Reads one table of a file. `instruments` gathers what each symbol stood for, over all its tables."""
+    """Reads one table of a file. Its tables share `instruments`: each symbol's ISIN, expiry and the like."""
 
     def __init__(self, table: Table, reading: Reading, instruments: dict[str, tuple[str, ...]]) -> None:
         feed, source, self._form, self._parts = reading.feed, reading.source, reading.form, reading.parts

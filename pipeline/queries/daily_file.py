@@ -93,7 +93,7 @@ def _cautions(rolled: Rolled, days: int) -> list[str]:
 
 
 def _following(dates: pl.Series) -> pl.Series:
-    """The next row's number, or the next day of the week on which the file has rows."""
+    """What follows the last row: the next number, or the next date on a weekday that the file trades."""
     if dates.dtype != pl.Date:
         return dates.tail(1) + 1
     weekdays = set(dates.tail(60).dt.weekday())

@@ -1,4 +1,4 @@
-"""A trial of one file: how it is read, what would be dropped, and the settings that load it."""
+"""Tries one file without storing it: how it is read, what would be dropped, and the settings that load it."""
 
 import json
 import os
@@ -30,7 +30,7 @@ from ..warehouse.views import querying
 
 FIRST_ROWS = 5
 ALWAYS_OPEN = "24/7"
-#: What lets the reading go on, where a refusal asks for one of these settings.
+#: Values that let the reading go on where a refusal asks for one of these settings.
 _STAND_INS = {NEEDS_TIMEZONE: "UTC", NEEDS_SYMBOL: "?", NEEDS_DAILY: "daily"}
 _BLANKS = {
     "timezone": '# timezone = "Area/City"  # FILL IN: the zone of the file\'s times',
@@ -57,7 +57,7 @@ class Inspection:
     layout: dict[str, Any]  # a feed's settings, told or detected
     missing: list[str]  # those that only the user knows. Without a timezone, times are as written.
     contents: Contents
-    hours: str  # what the rows were held against
+    hours: str  # the trading hours that the rows were cleaned by
     dropped: pl.DataFrame  # reason, count, example
     outside_hours: int
     issues: list[tuple[str, int, str]]  # each kind, its count and its first case
@@ -65,7 +65,7 @@ class Inspection:
 
 
 def inspect_file(path: Path, root: Path | None, told: dict[str, Any], calendar: str | None) -> Inspection:
-    """`told` overrides the settings of the feed. Only a temporary folder is written to."""
+    """Read and clean a file in a temporary folder. `told` overrides the settings of its feed."""
     if not path.is_file():
         raise SettingsError(f"{path}: there is no such file. Name one of the vendor's files.")
     if calendar is not None:
@@ -138,7 +138,7 @@ def _literal(path: Path) -> str:
 
 
 def _read(source: SourceFile, settings: dict[str, Any]) -> tuple[Feed, Contents]:
-    """Read the whole file, with a stand-in for each setting whose lack is all that refuses it."""
+    """Read the whole file, with a stand-in for each of `_STAND_INS` that a refusal asks for."""
     try:
         feed = Feed.model_validate(settings)
     except ValidationError as invalid:
@@ -171,7 +171,7 @@ def _contents(source: SourceFile, feed: Feed) -> Contents:
 def _rehearse(
     source: SourceFile, feed: dict[str, Any], base: Path, tables: dict[str, Any]
 ) -> tuple[pl.DataFrame, int, list[tuple[str, int, str]]]:
-    """Ingest the file alone into a temporary project, so that every verdict is that of the real job."""
+    """Ingest the file alone into a temporary project, so that it is cleaned exactly as in a real run."""
     # The folders are mirrored, since a path may give the symbol, the date or the vendor.
     pattern = Path(_literal(base), os.path.expanduser(feed["path"]))  # noqa: PTH111 (never raises)
     pattern, place = (Path(*Path(os.path.normpath(p)).parts[1:]) for p in (pattern, source.location))

@@ -1,0 +1,1 @@
+"""The tables of `volhouse.toml`, their checks and their fingerprints."""

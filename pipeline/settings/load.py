@@ -132,7 +132,7 @@ def _suggestion(place: tuple[str | int, ...], value: Any) -> str:
 
 
 def _line_of(text: str, place: tuple[str | int, ...]) -> int | None:
-    """Follow the place's tables and keys down the text; tomllib keeps no positions."""
+    """The line of a key, found by searching the text, since tomllib keeps no positions."""
     position = None
     for index, part in enumerate(place):
         if isinstance(part, int):

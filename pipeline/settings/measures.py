@@ -10,7 +10,7 @@ from .values import Minutes, ascending
 
 
 def _library(names: tuple[str, ...]) -> tuple[str, ...]:
-    """`rv` is always measured, and "default" stands for the usual measures."""
+    """Check and sort the names. "default" is expanded, and `rv` left out since it is always measured."""
     known = ("default", "rv", *MEASURES, OXFORD)
     if unknown := [name for name in names if name not in known]:
         raise ValueError(f'"{unknown[0]}" is no measure. Choose from: {", ".join(known)}')

@@ -14,7 +14,7 @@ from ...models.spelling import did_you_mean
 from .section import Section
 from .values import BarLength, DateOrder, Role, TimeUnit, Zone
 
-#: A feed's roles, and those that mean something only with a preset's other keys.
+#: What a preset's column may hold: one of a feed's roles, or one that only presets use.
 Part = Role | Literal["suffix", "spare_symbol", "suspicious", "record", "ask_open", "ask_close"]
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Patterns = Annotated[tuple[re.Pattern[str], ...], _ONE_OR_MORE]
@@ -33,7 +33,7 @@ class Codes(Section):
 
 
 class Case(Section):
-    """What holds only for some paths."""
+    """Keys that override a layout's for the files whose path matches."""
 
     path: re.Pattern[str]
     timezone: Zone | None = None
@@ -46,7 +46,7 @@ class Form(Section):
     """One `[[layout]]`, with the keys that it inherits from the top of its preset."""
 
     kind: Literal["trades", "quotes", "bars"] | None = None
-    # How to tell it
+    # How it is recognised
     header: tuple[str, ...] = ()
     width: Annotated[tuple[PositiveInt, ...], _ONE_OR_MORE] = ()
     row: re.Pattern[str] | None = None

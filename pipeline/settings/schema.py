@@ -1,4 +1,4 @@
-"""The whole of `volhouse.toml`."""
+"""The top level of `volhouse.toml`: its tables, the checks across them, and their fingerprints."""
 
 import json
 import re
@@ -147,14 +147,14 @@ class Settings(Section):
         }
 
     def measure_fingerprint(self, symbol: str) -> str | None:
-        """Changes with any setting that the symbol's measures depend on; None without an instrument."""
+        """A hash of the settings that the symbol's measures depend on; None without an instrument."""
         return self._measure_fingerprints.get(self.table_of(symbol))
 
     def portfolio_fingerprint(self, name: str) -> str:
         return fingerprint(self.portfolios[name].weights)
 
     def model_fingerprint(self, model: str) -> str:
-        """Changes with any setting that the model's forecasts depend on."""
+        """A hash of the settings that the model's forecasts depend on."""
         setup = self.setup(model)
-        setup = replace(setup, base=setup.base.rpartition(":")[2]) if setup.code else setup  # it may move
+        setup = replace(setup, base=setup.base.rpartition(":")[2]) if setup.code else setup  # not its path
         return fingerprint(astuple(setup), self.forecast.start, self.forecast.levels)

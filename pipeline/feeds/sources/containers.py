@@ -1,4 +1,4 @@
-"""From stored bytes to the members inside. Compression and archives are told by content, never by name."""
+"""Unpacks a stored file into its members. Compression and archives are detected from the content."""
 
 import bz2
 import io
@@ -72,7 +72,7 @@ class Member:
 
 @contextmanager
 def damage_refused() -> Iterator[None]:
-    """Turn a decoder's complaint into a `ContentError`. The system's own errors carry an errno, and pass."""
+    """Turn a decoder's error into a `ContentError`. Errors of the system, with an errno, pass through."""
     try:
         yield
     except _DAMAGE as error:
@@ -188,7 +188,7 @@ def _extracted(extract: Callable[[], Any], limit: int) -> Iterator[Any]:
     try:
         with damage_refused():
             stream = extract()
-    except (RuntimeError, UnicodeError):  # zipfile's word for a password, or a method such as Deflate64
+    except (RuntimeError, UnicodeError):  # from zipfile, for a password or a method such as Deflate64
         raise ContentError("it is encrypted, or packed by an unusual method", remedy="Unpack it") from None
     with stream:
         yield _Expanding(stream, limit)

@@ -1,4 +1,4 @@
-"""Find a feed's files. All access to them goes through `SourceFile`."""
+"""Finds a feed's files, on a disk or behind a URL. All access to them goes through `SourceFile`."""
 
 import hashlib
 import os
@@ -46,14 +46,14 @@ class SourceFile:
 
     @contextmanager
     def fetched(self, folder: Path) -> Iterator["SourceFile"]:
-        """The same file, cheap to read many times. A download lies in `folder` until the block ends."""
+        """The file on a local disk. A remote one is downloaded to `folder`, and deleted after the block."""
         yield self
 
     def open(self) -> BinaryIO:
         return self.location.open("rb")
 
     def content_hash(self) -> str:
-        # In larger steps than `hashlib.file_digest`, since each waits for the other threads.
+        # In larger steps than `hashlib.file_digest`, since each step waits for the GIL.
         digest, buffer = hashlib.sha256(), memoryview(bytearray(min(self.size + 4096, 2 << 20)))
         with self.location.open("rb", buffering=0) as file:
             while count := file.readinto(buffer):
@@ -70,7 +70,7 @@ class SourceFile:
 
 @dataclass(frozen=True)
 class RemoteFile(SourceFile):
-    """Its `path` is a URL, and it has a `location` only while it is fetched."""
+    """A file whose `path` is a URL. It has a `location` only while it is fetched."""
 
     tagged: bool = False  # the store names each version of the content, as with an ETag
 

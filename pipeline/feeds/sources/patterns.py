@@ -1,4 +1,4 @@
-"""Which names a feed's path matches, and what it captures of them."""
+"""The glob in a feed's path: which names it matches, and what {symbol} and {date} capture."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _CAPTURES = {"{symbol}": r"[^/]+?", "{date}": r"\d{4}[-_./]?\d\d[-_./]?\d\d"}
 
 
 def is_ignored(name: str) -> bool:
-    """Whether a name is hidden, a download in progress, or something kept beside the data."""
+    """Whether a name is hidden, a download in progress, a checksum or a system file."""
     name = name.lower()
     return name.startswith((".", "~$")) or name.endswith(_UNFINISHED + _COMPANIONS) or name in _SYSTEM
 

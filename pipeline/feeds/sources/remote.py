@@ -1,4 +1,4 @@
-"""Files behind a URL, through fsspec. Whatever a backend raises leaves as an `OSError` free of secrets."""
+"""Reads files behind a URL with fsspec. A backend's errors become `OSError`s, with secrets blanked."""
 
 import errno
 import hashlib
@@ -44,7 +44,7 @@ def is_url(path: str) -> bool:
 def split(feed: Feed) -> tuple[str, list[str]]:
     """A feed's URL up to its first wildcard, and the parts from there on.
 
-    A file's URL is stored and shown as its name, so one that holds credentials is refused, unquoted.
+    A file's URL is stored and shown as its name, so one with credentials is refused without being shown.
     """
     protocol, _, rest = feed.path.partition("://")
     host, *parts = rest.split("/")
@@ -83,7 +83,7 @@ def look_up(url: str) -> Entry | None:
         try:
             details = store.info(path)
         except FileNotFoundError as error:
-            # The HTTP backend says this of every failure, with the real one as its cause.
+            # The HTTP backend raises this for every failure, with the real error as its cause.
             if url.startswith("http") and getattr(error.__cause__, "status", None) not in (404, 410):
                 raise error.__cause__ or error from None
             return None
@@ -92,7 +92,7 @@ def look_up(url: str) -> Entry | None:
 
 
 def entry_of(details: Details) -> Entry:
-    """With a tag, the time stays out of the stamp: uploading the same bytes again changes nothing."""
+    """The stamp uses an ETag rather than the time, so that uploading the same bytes changes nothing."""
     size = int(details.get("size") or 0)
     modified = next((_seconds(details[key]) for key in _TIMES if details.get(key)), 0.0)
     tag = next((str(details[key]).strip('"') for key in _TAGS if details.get(key)), "")
@@ -115,7 +115,7 @@ def content_hash(url: str) -> str:
 
 
 def _walk(store: Any, folder: str, depth: int | None) -> Iterator[Details]:
-    """fsspec's own walk passes over errors, so that an outage would look like an empty folder."""
+    """List the files. fsspec's own walk ignores errors, so an outage would look like an empty folder."""
     try:
         entries = store.ls(folder, detail=True)
     except FileNotFoundError:

@@ -1,0 +1,1 @@
+"""From a file's bytes to columns of times, numbers and text."""

@@ -1,4 +1,4 @@
-"""A member as a table of cells, read in chunks. No type is ever inferred from text."""
+"""Opens text, Parquet or Arrow as a table of cells, read in chunks. No type is ever inferred from text."""
 
 import logging
 from collections.abc import Callable, Collection, Generator, Iterator
@@ -71,7 +71,7 @@ class TextTable:
                 before = block
 
     def _clean(self, block: Block, positions: Collection[int], types: dict[int, pl.DataType]) -> Chunk | None:
-        # Polars refuses a long row but pads a short one, which the count of separators then gives away.
+        # Polars refuses a long row but pads a short one, so the separators are counted to find those.
         width, quoted = len(self.names), b'"' in block.data
         if self.separator == " " or self._separators(block.data, quoted) != block.lines * (width - 1):
             return None
@@ -88,7 +88,7 @@ class TextTable:
         cells = {at: frame[str(at)] for at in positions}
         if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
             return None
-        # Blank rows and repeated headers are for the other path to take out.
+        # Blank rows and repeated headers are left to `_untidy`, which removes them.
         if all(column.has_nulls() for column in cells.values()) or (
             not types and self._may_hold_header(block, cells)
         ):
@@ -146,7 +146,7 @@ class TextTable:
         return lines
 
     def _without_headers(self, frame: pl.DataFrame, block: Block) -> pl.DataFrame:
-        """Files joined end to end repeat their header, which is harmless only if it stays the same."""
+        """Remove repeats of the header, as in concatenated files. A different header refuses the file."""
         if not self._header:
             return frame
         suspect = pl.col("text").str.contains_any([max(self._header, key=len)], ascii_case_insensitive=True)
@@ -237,7 +237,7 @@ def open_tables(opener: Opener, size: int, feed: Feed) -> Iterator[Table]:
                 packed = name.endswith(_PACKED_SUFFIXES)
                 if not member.name or name.endswith(_TABLE_SUFFIXES) or (packed and feed.kind != "daily"):
                     raise
-                if packed:  # daily feeds have been released as loading such an archive
+                if packed:  # for compatibility, a daily feed loads the rest of such an archive
                     logger.warning('An archive\'s member "%s" is skipped: %s.', member.name, error.cause)
                 continue
         found = True

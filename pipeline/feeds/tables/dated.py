@@ -73,7 +73,7 @@ def dated_rows(
 
 
 class _Dates:
-    """A column's dates as written, whatever time of day or offset follows them."""
+    """Reads a column's dates as written, whatever time of day or offset follows them."""
 
     def __init__(self, table: Table, position: int, feed: Feed) -> None:
         self._position, self._zone = position, feed.timezone
@@ -103,7 +103,7 @@ class _Dates:
         return cells.replace_strict(distinct, dates, default=None, return_dtype=pl.Date)
 
     def check_shift(self) -> None:
-        """Midnight in Tokyo, or in a London summer, is the day before in UTC."""
+        """Refuse dates that look a day early, as midnight in Tokyo or a London summer is in UTC."""
         if self._sunday_evening and not self._saturday:
             raise ContentError(
                 f"its weeks start late on Sunday, so its dates may be a day early ({self._sunday_evening})",
@@ -133,7 +133,7 @@ def read_dated(path: Path, choose: Callable[[Table], Columns]) -> pl.DataFrame:
 
 
 def _written_in_dates(sample: pl.Series) -> bool:
-    """Stricter than `has_date`, since under no heading a volume of 20240102 or a price of 10.5 may be met."""
+    """Whether cells are dates. Stricter than `has_date`, since they may be volumes, or prices like 10.5."""
     if sample.dtype == pl.Datetime:
         return True
     text = sample.cast(pl.String).drop_nulls().str.strip_chars()

@@ -1,4 +1,4 @@
-"""From a member's bytes, in any encoding and with any line ending, to blocks of whole UTF-8 lines."""
+"""Decodes a member's bytes, in any encoding and with any line ending, into blocks of whole UTF-8 lines."""
 
 import codecs
 import re
@@ -66,7 +66,7 @@ def count_byte(data: bytes, byte: str) -> int:
 
 
 def _codec(head: bytes, encoding: str | None) -> str | None:
-    """The codec to translate from; None for UTF-8, or a code page that nothing names."""
+    """The codec to translate from; None for UTF-8, or for a code page that the feed does not name."""
     for mark, codec in _MARKS.items():
         if head.startswith(mark):
             return codec
@@ -137,7 +137,7 @@ def _check_line_lengths(data: bytes, line: int) -> None:
 
 
 def _as_utf8(data: bytes) -> bytes:
-    """Code pages agree on digits and separators, so taking one for Windows-1252 changes no number."""
+    """Read what is not UTF-8 as Windows-1252. Code pages agree on digits, so no number changes."""
     if data.isascii():
         return data
     data = data.replace(codecs.BOM_UTF8, b"")

@@ -72,7 +72,7 @@ def _values(row: list[str]) -> int:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that sets most numbers and times apart."""
+    """The separator that splits these lines into the most numbers and times."""
 
     def score(separator: str) -> int:
         rows = [split(line, separator) for line in lines if separator in line]

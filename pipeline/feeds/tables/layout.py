@@ -26,7 +26,7 @@ from .timestamps import has_date, has_date_and_time, parse_counts
 
 #: Columns that tell instruments apart without being a usable symbol on their own.
 _QUALIFIERS = ("symsuffix", "instrumentid", "permno", "isin", "cusip", "expiry", "expiration", "strike")
-#: What a date alone gains, and what a time of day gains, when a program stores it as a timestamp.
+#: The time that a program adds to a date, and the date that it adds to a time, to store a timestamp.
 MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:00)?$"
 PLACEHOLDER_DAY = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
 _CLOCK = r"^\d\d?:\d\d"
@@ -78,7 +78,7 @@ def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role,
             columns[role] = only(table, role, found[role])
     check_unshared(columns, "time", "date", "symbol")
     qualifiers = [at for at, name in enumerate(table.names) if heading_key(name) in _QUALIFIERS]
-    if "symbol" in columns:  # a number may be given anew each day to the same symbol
+    if "symbol" in columns:  # a symbol's instrument_id may change from day to day
         qualifiers = [at for at in qualifiers if heading_key(table.names[at]) != "instrumentid"]
     return Layout(kind, columns, time_of_day, tuple(at for at in qualifiers if at not in columns.values()))
 
@@ -112,7 +112,7 @@ def _time_columns(
     times, dates = found["time"], found["date"]
     candidates = times or dates if feed.columns.keys() & {"time", "date"} else times + dates
     whole = [at for at in candidates if _is_timestamp(table, at, feed)]
-    if times and whole and dates:  # beside a time, a date's midnight means nothing; nor does a time's 1899
+    if times and whole and dates:  # ignore a midnight added to the date, or an 1899 added to the time
         whole = [
             at for at in whole if not _looks_like(table, at, PLACEHOLDER_DAY if at in times else MIDNIGHT)
         ]

@@ -29,7 +29,7 @@ def _bare(cells: pl.Series) -> pl.Series:
 
 
 def _comma_as_point(cells: pl.Series) -> pl.Series:
-    """Ready for a plain cast, which must fail on a point: here that marks thousands."""
+    """Prepare decimal commas for a cast. A point marks thousands here, so the cast is made to fail on it."""
     return cells.str.replace(".", "_", literal=True).str.replace(",", ".", literal=True)
 
 

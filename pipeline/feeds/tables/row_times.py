@@ -1,4 +1,4 @@
-"""A table's rows in time: its date and time columns, zone and row order, turned into UTC."""
+"""Gives each tick or bar its UTC time, from the date and time columns, the zone and the rows' order."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
@@ -21,7 +21,7 @@ _zone_names = cache(available_timezones)
 
 
 class Clock:
-    """Times one table's chunks. `survey` reads the table afresh, for what only other rows can settle."""
+    """Reads one table's times. `survey` rereads the table where a chunk alone is ambiguous."""
 
     def __init__(
         self, layout: Layout, feed: Feed, day: date | None, survey: Callable[[], Iterator[Chunk]]
@@ -80,7 +80,7 @@ class Clock:
 
     @cached_property
     def _widest_time(self) -> int:
-        """Only the whole table tells whether 1005 is 10:05 or 00:10:05."""
+        """The most digits in any time of the table, which tells whether 1005 is 10:05 or 00:10:05."""
         columns = (chunk.cells[self._layout.columns["time"]].cast(pl.String) for chunk in self._survey())
         return max(
             max(_leading_digits(time.str.strip_chars()).unique().drop_nulls(), default=0) for time in columns
@@ -137,7 +137,7 @@ class Clock:
 
     @cached_property
     def _passes(self) -> pl.DataFrame:
-        """For the rows of repeated hours that the order of the whole table places, the pass of each."""
+        """Whether each row of a repeated hour is in its second pass, where the table's order tells."""
         symbol_at, repeated = self._layout.columns.get("symbol"), []
         steps = {True: [0, 0], False: [0, 0]}  # forward and back: within repeated hours, and elsewhere
         for chunk in self._survey():

@@ -103,7 +103,7 @@ class TimeParser:
         return Stamps(quick.time.scatter(at, rest["time"]), naive, zones)
 
     def _regular(self, cells: pl.Series) -> Stamps:
-        """The cells that are written like the first, by a fixed format, which is several times faster."""
+        """Parse the cells that look like the first with a fixed format, which is several times faster."""
         first = next((cell for cell in cells.head(20) if cell and cell[0].isdigit()), "")
         if re.fullmatch(r"\d{9,19}(\.\d*)?", first):
             return Stamps(_epochs(cells), naive=False)
@@ -231,7 +231,7 @@ def _integer(name: str) -> pl.Expr:
 
 
 def _iso(cells: pl.Series, zoned: bool) -> pl.Series | None:
-    """The times, if every cell is ISO 8601. Arrow is seven times faster than polars, but allows no miss."""
+    """The times, if every cell is ISO 8601. Arrow is much faster than polars, but fails on any other."""
     if (cells.str.len_bytes() < len("2024-01-02 09:30")).any():  # Arrow would take an hour alone
         return None
     try:
@@ -309,7 +309,7 @@ def _possible_orders(dates: pl.DataFrame) -> list[DateOrder]:
 
 
 def _settle(dates: pl.DataFrame, settled: DateOrder | None = None) -> DateOrder | None:
-    """The one order that fits all dates."""
+    """The one order of day, month and year that fits all dates."""
     if dates.is_empty():
         return settled
     orders = _possible_orders(dates)

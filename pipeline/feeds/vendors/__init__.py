@@ -1,0 +1,1 @@
+"""Recognises a vendor's layout and applies its preset."""

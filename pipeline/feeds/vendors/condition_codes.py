@@ -29,7 +29,7 @@ def is_among(cells: pl.Series, codes: tuple[str, ...]) -> pl.Series:
 
 
 def _each(cells: pl.Series, meaning: Callable[[str], object]) -> pl.Series:
-    """Millions of rows have a few dozen distinct codes, so each is judged once."""
+    """Map cells through `meaning`, once for each distinct code: millions of rows have a few dozen."""
     distinct = cells.unique()
     if distinct.is_empty():
         return pl.Series([None]).clear()
@@ -37,7 +37,7 @@ def _each(cells: pl.Series, meaning: Callable[[str], object]) -> pl.Series:
 
 
 def _plain(code: str) -> str:
-    """`01`, `1` and `1.0` are one code, as a spreadsheet or pandas may have rewritten it."""
+    """Normalise a code: a spreadsheet or pandas may have rewritten `01` as `1` or `1.0`."""
     code = code.strip().upper()
     number = re.fullmatch(r"0*([0-9]+?)(\.0*)?", code)
     return number[1] if number else code
@@ -56,7 +56,7 @@ def _split(cell: str, codes: Codes) -> list[str]:
 def _flags(cell: str, codes: Codes) -> int:
     try:
         found = set(map(_plain, _split(cell, codes)))
-    except ValueError:  # a mask that is no number vouches for nothing
+    except ValueError:  # a mask that is no number cannot show that the row is regular
         return IRREGULAR
     lists = {IRREGULAR: codes.irregular, ODD_LOT: codes.odd_lot, CLOSING_AUCTION: codes.closing_auction}
     flags = sum(flag for flag, listed in lists.items() if found & set(map(_plain, listed)))

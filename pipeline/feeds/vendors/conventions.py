@@ -1,4 +1,4 @@
-"""A vendor's ways with rows and prices: record types, trailers, scales, sentinels and one-sided quotes."""
+"""Applies a vendor's conventions: record types, trailers, scales, sentinels and one-sided quotes."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -93,7 +93,7 @@ class Conventions:
             data["contract"] = pl.repeat(self._reading.contract, len(chunk.lines), eager=True)
 
     def _settle_scale(self, prices: list[pl.Series]) -> None:
-        """Where a vendor offers both, the first prices tell scaled integers from decimals."""
+        """Decide from the first prices whether they are scaled integers, where a vendor writes both kinds."""
         if not self._scale_is_sure and (values := pl.concat(prices).drop_nulls().abs()).sum():
             self._scale_is_sure = True
             if (values != values.floor()).any() or not (values >= self._form.scaled_above).any():

@@ -21,7 +21,7 @@ from ..tables.layout import REQUIRED
 
 _DEFAULTS = ("kind", "timezone", "bar", "stamped", "date_order", "time_unit", "price_scale")
 _PROBES = 20
-# How surely a layout is told, without the feed's format
+# The evidence for a layout where the feed names no format, from the weakest to the strongest
 _BY_SHAPE, _BY_ROW, _BY_NAME, _BY_HEADER = range(4)
 
 
@@ -37,7 +37,7 @@ class Reading:
 
 
 def recognise(table: Table, source: SourceFile, feed: Feed) -> Reading:
-    """By the feed's format, else by what is certain. A table of no known vendor is left to its header."""
+    """Choose the preset that the feed names, or else one that surely fits. With none, the header decides."""
     found = _Evidence(table, source, feed)
     if feed.preset:
         return found.reading(feed.preset, found.layout_in(feed.preset))
@@ -117,7 +117,7 @@ class _Evidence:
                 and self._has_prices(form)
                 and self._suits(form)
             ]
-            if len({form.kind for form in forms}) > 1:  # the header's own words settle it, or refuse it
+            if len({form.kind for form in forms}) > 1:  # `find_layout` decides from the header, or refuses it
                 forms = []
             elif forms:  # a bar's length is sure only in the vendor's own layout
                 return self.best(forms).model_copy(update={"bar": None})
@@ -198,7 +198,7 @@ class _Evidence:
         return form
 
     def _captured(self, form: Form) -> dict[str, str]:
-        """What the names say: a member's before its archive's, and an earlier pattern before a later."""
+        """What the patterns capture of the path. A member's name wins, and so does an earlier pattern."""
         captured: dict[str, str] = {}
         for path in self._paths:
             for pattern in (*form.certain_names, *form.names):
@@ -219,7 +219,7 @@ class _Evidence:
         return bool(roles) and all(self._position(form, role) is not None for role in roles)
 
     def _position(self, form: Form, part: Part) -> int | None:
-        """Names count where there is a header, and positions where there is none."""
+        """A part's column: by name where the table has a header, and by position where it has none."""
         for column in form.columns.get(part, ()):
             if isinstance(column, int):
                 if not self.headed and column <= len(self._keys):

@@ -1,0 +1,1 @@
+"""Finds the files that are new or changed, loads them, and records what they replace."""

@@ -9,7 +9,7 @@ from ...warehouse import disk
 
 
 class Hashes:
-    """Only a cache: deleting its file costs time and nothing else.
+    """A cache of content hashes by path and stamp. Deleting its file costs only time.
 
     It keeps files that a run did not see. Otherwise a run of one feed, or a store's outage, would make the
     next run download all the rest.

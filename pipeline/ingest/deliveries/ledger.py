@@ -1,4 +1,4 @@
-"""Enter deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
+"""Records deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
 
 import datetime as dt
 from collections import defaultdict
@@ -32,13 +32,13 @@ class Ledger:
         for row in self._rows.values():
             self._by_path[row["path"]].append(row)
         self._next = max(self._rows, default=0) + 1
-        self._masks: dict[int, tuple[int, int]] = {}  # by delivery, the span that no longer counts
+        self._masks: dict[int, tuple[int, int]] = {}  # by delivery, the span of time that was replaced
         self._touched = [SEGMENTS.empty().select(_SPAN)]
 
     def enter(self, loaded: "Loaded") -> int:
         """Record an accepted or a refused file, and return the number of its delivery."""
         feed, path = loaded.arrival.feed, loaded.arrival.source.path
-        # A path that has moved to another feed, or whose feed was renamed, keeps its past.
+        # A path that has moved to another feed, or whose feed was renamed, keeps its earlier deliveries.
         earlier = [
             row
             for row in self._by_path[path]

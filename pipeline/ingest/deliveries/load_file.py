@@ -44,7 +44,7 @@ class Loaded:
 
 
 class _SourceError(Exception):
-    """Tells an error in reading the file from one in writing the warehouse."""
+    """An `OSError` in reading the file, as opposed to one in writing the warehouse."""
 
 
 def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[float], None]) -> Loaded:

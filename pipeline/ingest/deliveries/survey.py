@@ -1,4 +1,4 @@
-"""Compare the feeds' files with the stored deliveries: which must be read?"""
+"""Finds the files that must be read, by comparing the feeds' files with the stored deliveries."""
 
 import time
 from collections import Counter
@@ -36,7 +36,7 @@ class Survey:
     found: set[tuple[str, str]] = field(default_factory=set)  # every feed and path that is there now
     unchanged: int = 0
     withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
-    still_right: list[int] = field(default_factory=list)  # though the instrument tables have changed
+    still_right: list[int] = field(default_factory=list)  # deliveries that new instrument tables leave valid
     problems: list[str] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -51,12 +51,12 @@ class Survey:
 
 
 def reading_fingerprint(feed: Feed) -> str:
-    """Changes with any setting that changes how a file is read."""
+    """A hash of the settings that decide how a file is read."""
     return fingerprint(feed.chosen("name", "path", "schedule", "settle_seconds"), *feed.own_preset())
 
 
 def routing_fingerprint(settings: Settings) -> str:
-    """Changes with anything that decides whether a delivered symbol is stored, and under which name."""
+    """A hash of the settings that decide whether a delivered symbol is stored, and under which name."""
     return fingerprint(
         {name: table.contracts for name, table in settings.instruments.items()}, *settings.portfolios
     )
@@ -72,7 +72,7 @@ def unreadable(path: str, error: OSError) -> str:
 def survey(
     root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes, only: Collection[str] | None = None
 ) -> Survey:
-    """Look at all feeds, or `only` those of these names."""
+    """Sort the files of all feeds, or `only` of those named, into arrivals, unchanged files and problems."""
     files = snapshot.scan(FILES).drop("skipped").collect()
     misrouted, still_right = _rerouted(snapshot, settings)
     result = Survey(still_right=still_right)
@@ -123,7 +123,7 @@ def survey(
 
 
 def _rerouted(snapshot: Snapshot, settings: Settings) -> tuple[set[int], list[int]]:
-    """Of the deliveries read under other instrument tables: those to read again, and those still right."""
+    """Split the deliveries read under other instrument tables into those to read again and the rest."""
     doubtful = snapshot.scan(FILES).filter(pl.col("routing") != routing_fingerprint(settings)).collect()
     if doubtful.is_empty():
         return set(), []
@@ -159,7 +159,7 @@ def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) 
 def settled_stamps(arrivals: list[Arrival]) -> set[tuple[str, str]]:
     """Wait each feed's `settle_seconds`, and return the paths and stamps that stayed as they were.
 
-    A file's own time cannot tell, since copying may preserve it.
+    A file's modification time cannot show that it is still being written, since copying may preserve it.
     """
     start, settled = time.monotonic(), set()
     for arrival in sorted(arrivals, key=lambda arrival: arrival.feed.settle_seconds):
