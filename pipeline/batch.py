@@ -1,10 +1,11 @@
-"""What every reader yields, whatever the file looked like."""
+"""The typed rows that readers yield and the warehouse stores, whatever the file's format."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import polars as pl
 
-from .settings.feed import Kind
+Kind = Literal["trades", "quotes", "bars", "daily"]
 
 #: The columns that a batch of each kind always has, after `symbol` and `time`. All are Float64.
 PRICE_COLUMNS: dict[Kind, tuple[str, ...]] = {
@@ -25,12 +26,12 @@ OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
     "contract": pl.String(),  # a future's, such as "ESU4" or "201312"
 }
 
-# What the vendor says of a row. Cleaning decides what follows.
+# The bits of `flags`: how the vendor marks a row. Cleaning decides whether it is used.
 IRREGULAR = 1  # its condition marks it as no current market price
-CORRECTED = 2  # it was cancelled or found wrong, or is the record of that
+CORRECTED = 2  # it was cancelled or found wrong, or it reports such a correction
 ODD_LOT = 4
 CLOSING_AUCTION = 8
-ONE_SIDED = 16  # a quote whose null side is as it was before
+ONE_SIDED = 16  # a quote whose null side is unchanged from the quote before
 MIDPOINTS = 32  # a bar of quotes, not of trades
 
 
@@ -46,6 +47,16 @@ class Batch:
     kind: Kind
     rows: pl.DataFrame
     bar: int = 0  # the length of a bar in nanoseconds; 0 for ticks
+
+    def span(self, *others: int) -> tuple[int, int]:
+        """The first and last of its times and `others`. It must have rows."""
+        time = self.rows["time"].to_numpy()
+        times = (int(time.min()), int(time.max()), *others)
+        return min(times), max(times)
+
+    def rows_by_symbol(self) -> dict[str, int]:
+        symbols = self.rows["symbol"]
+        return {symbols[0]: len(symbols)} if is_constant(symbols) else dict(symbols.value_counts().rows())
 
 
 @dataclass(frozen=True)

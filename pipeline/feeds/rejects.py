@@ -3,8 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+import polars as pl
+
 from ..batch import Dropped
-from .faults import ContentError
+from .content_errors import ContentError
+from .tables.cells import Chunk
+
+#: Reasons, each with a mask of the rows that it holds for, or None for no row.
+Faults = list[tuple[str, pl.Series | None]]
 
 FEW = 3  # unreadable rows that even a short file may have, such as a footer
 _EXAMPLES = 3
@@ -39,8 +45,20 @@ class Rejects:
             examples = self._examples.setdefault(reason, [])
             examples += map(quote, lines[: _EXAMPLES - len(examples)])
 
+    def sift(self, chunk: Chunk, faults: Faults) -> pl.Series | None:
+        """Count each row under the first reason whose mask holds, and mask the rest. None keeps all rows."""
+        self.add(WRONG_FIELDS, chunk.misshapen, chunk.quote)
+        keep = None
+        for reason, mask in faults:
+            if mask is not None and mask.any():
+                mask = mask if keep is None else mask & keep
+                self.add(reason, chunk.lines.filter(mask).to_list(), chunk.quote)
+                keep = ~mask if keep is None else keep & ~mask
+        self.kept += len(chunk.lines) if keep is None else int(keep.sum())
+        return keep
+
     def check(self, finished: bool) -> None:
-        """Refuse above the allowed share. Before the file's end, only where there is little hope."""
+        """Refuse a file with too many unreadable rows: before its end, only over 10,000 and half of all."""
         bad = sum(self._counts[reason] for reason in _SUSPECTS)
         total = self.kept + self._counts.total() - self._counts[NO_PRICE]
         hopeless = bad > 0 and 2 * bad >= total

@@ -23,15 +23,13 @@ from .days.outdated import outdated_days, past_their_close, stale_hours
 from .days.trading_hours import has_new_calendar
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
-from .deliveries.routing import routing_fingerprint
-from .deliveries.settling import settled_stamps
-from .deliveries.survey import Arrival, Survey, survey
 from .portfolios.changes import absent_members, outdated_portfolios
+from .deliveries.survey import Arrival, Survey, routing_fingerprint, settled_stamps, survey
 from .result import IngestResult
 from .warnings import dropped_rows, new_issues, unknown_actions
 
 if TYPE_CHECKING:
-    from .deliveries.load import Loaded
+    from .deliveries.load_file import Loaded
 
 _LARGE_FILE = 32 << 20  # in bytes. Polars spreads such a file over the cores by itself.
 
@@ -159,7 +157,7 @@ class Ingestion:
         return accepted
 
     def _load(self, arrivals: list[Arrival]) -> Iterator["Loaded"]:
-        from .deliveries.load import load
+        from .deliveries.load_file import load
 
         meter = Meter(self.progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
         read = partial(load, self.warehouse.ticks, self.settings)

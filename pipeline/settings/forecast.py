@@ -1,19 +1,11 @@
 """The `[forecast]` table."""
 
-import datetime as dt
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from .section import Section
-from .values import Minutes, Whole, distinct
-
-
-def _no_number(day: Any) -> Any:
-    """Pydantic would take a number for seconds since 1970."""
-    if isinstance(day, int | float) or (isinstance(day, str) and day.strip().isdigit()):
-        raise ValueError(f"{day} is no date. Write it as 2020-01-02")
-    return day
+from .values import Day, Minutes, Whole, distinct
 
 
 def _tail_probability(level: float) -> float:
@@ -39,7 +31,7 @@ class Forecast(Section):
     refit_every: Whole = Field(default=1, ge=1)
     horizons: Annotated[tuple[Annotated[Whole, Field(ge=2, le=250)], ...], AfterValidator(distinct)] = (10,)
     horizon_models: tuple[str, ...] | None = None  # by default, the first of `models`
-    start: Annotated[dt.date | None, BeforeValidator(_no_number)] = None
+    start: Day | None = None
     levels: Annotated[
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
         Field(min_length=1),
@@ -47,14 +39,10 @@ class Forecast(Section):
     ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
 
     @model_validator(mode="after")
-    def _horizon_models_are_rolled(self) -> Self:
+    def _consistent(self) -> Self:
         for model in self.horizon_models or ():
             if model not in self.models:
                 raise ValueError(f'horizon_models has "{model}", which is not among models. Add it there')
-        return self
-
-    @model_validator(mode="after")
-    def _window_holds_the_history(self) -> Self:
         if self.min_history > self.window:
             raise ValueError(
                 f"min_history ({self.min_history}) is above window ({self.window}). Lower min_history"

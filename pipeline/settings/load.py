@@ -1,7 +1,6 @@
 """Find and read `volhouse.toml`, and say what is wrong with it."""
 
-import codecs
-import difflib
+import json
 import logging
 import re
 import tomllib
@@ -11,6 +10,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from .schema import Settings
 
@@ -49,16 +49,8 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, by a mark or by zero bytes
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
         if doubtful := re.search(r"^[^#\n]*[^\0-\x7f].*", text, re.MULTILINE):
@@ -129,8 +121,8 @@ def _suggestion(place: tuple[str | int, ...], value: Any) -> str:
     for part in place[:-1]:
         section = next(iter(_sections(_keys(section).get(str(part)))), section)
     key, known = str(place[-1]), list(_keys(section))
-    if nearest := difflib.get_close_matches(key.lower(), known, n=1):
-        return f'Did you mean "{nearest[0]}"?'
+    if hint := did_you_mean(key, known):
+        return hint
     if place[0] == "instrument" and len(place) == 3 and isinstance(value, dict):
         return f'Quote a symbol that has a dot: [instrument."{place[1]}.{key}"]'
     for table, annotation in _keys(Settings).items():
@@ -140,7 +132,7 @@ def _suggestion(place: tuple[str | int, ...], value: Any) -> str:
 
 
 def _line_of(text: str, place: tuple[str | int, ...]) -> int | None:
-    """Follow the place's tables and keys down the text; tomllib keeps no positions."""
+    """The line of a key, found by searching the text, since tomllib keeps no positions."""
     position = None
     for index, part in enumerate(place):
         if isinstance(part, int):

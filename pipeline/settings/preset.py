@@ -1,6 +1,5 @@
 """A preset: one TOML file that describes a vendor's layouts and codes. docs/vendors.md explains each key."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -11,10 +10,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveInt, ValidationError
 
-from .section import Section, Zone
-from .terms import BarLength, DateOrder, Role, TimeUnit
+from ...models.spelling import did_you_mean
+from .section import Section
+from .values import BarLength, DateOrder, Role, TimeUnit, Zone
 
-#: A feed's roles, and those that mean something only with a preset's other keys.
+#: What a preset's column may hold: one of a feed's roles, or one that only presets use.
 Part = Role | Literal["suffix", "spare_symbol", "suspicious", "record", "ask_open", "ask_close"]
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Patterns = Annotated[tuple[re.Pattern[str], ...], _ONE_OR_MORE]
@@ -33,7 +33,7 @@ class Codes(Section):
 
 
 class Case(Section):
-    """What holds only for some paths."""
+    """Keys that override a layout's for the files whose path matches."""
 
     path: re.Pattern[str]
     timezone: Zone | None = None
@@ -46,7 +46,7 @@ class Form(Section):
     """One `[[layout]]`, with the keys that it inherits from the top of its preset."""
 
     kind: Literal["trades", "quotes", "bars"] | None = None
-    # How to tell it
+    # How it is recognised
     header: tuple[str, ...] = ()
     width: Annotated[tuple[PositiveInt, ...], _ONE_OR_MORE] = ()
     row: re.Pattern[str] | None = None
@@ -112,8 +112,7 @@ def load_preset(name: str, root: Path) -> Preset:
 
 def _shipped_table(name: str) -> dict[str, Any]:
     if name not in preset_names():
-        nearest = difflib.get_close_matches(name.lower(), preset_names(), n=1)
-        hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(preset_names())}"
+        hint = did_you_mean(name, preset_names()) or f"Use one of: {', '.join(preset_names())}"
         raise ValueError(f'"{name}" is no preset, and no path that ends in .toml. {hint}')
     return tomllib.loads((files("volhouse.data") / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
 
@@ -130,9 +129,8 @@ def _preset(name: str, table: dict[str, Any]) -> Preset:
         error = invalid.errors()[0]
         key, cause = ".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, ")
         if error["type"] == "extra_forbidden":
-            known = [*Form.model_fields, *Codes.model_fields]
-            nearest = difflib.get_close_matches(str(error["loc"][-1]), known, n=1)
-            cause = "unknown key" + (f'. Did you mean "{nearest[0]}"?' if nearest else "")
+            hint = did_you_mean(str(error["loc"][-1]), [*Form.model_fields, *Codes.model_fields])
+            cause = f"unknown key. {hint}" if hint else "unknown key"
         raise ValueError(f"the preset {name}: {key}: {cause}") from None
     return Preset(name=name, common=common, layouts=tuple(forms) or (common,))
 

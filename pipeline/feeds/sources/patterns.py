@@ -1,4 +1,4 @@
-"""Which names a feed's path matches, and what it captures of them."""
+"""The glob in a feed's path: which names it matches, and what {symbol} and {date} capture."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _CAPTURES = {"{symbol}": r"[^/]+?", "{date}": r"\d{4}[-_./]?\d\d[-_./]?\d\d"}
 
 
 def is_ignored(name: str) -> bool:
-    """Whether a name is hidden, a download in progress, or something kept beside the data."""
+    """Whether a name is hidden, a download in progress, a checksum or a system file."""
     name = name.lower()
     return name.startswith((".", "~$")) or name.endswith(_UNFINISHED + _COMPANIONS) or name in _SYSTEM
 
@@ -30,17 +30,13 @@ def match_names(
         return match_names(parts[1:], names, captured)
     if part == name and (not WILDCARD.search(part) or "[" in part):
         return match_names(parts[1:], names[1:], captured)
-    if is_ignored(name) or not (match := _translated(part, tuple(captured.items())).fullmatch(name)):
+    if is_ignored(name) or not (match := translate(part, **captured).fullmatch(name)):
         return None
     return match_names(parts[1:], names[1:], captured | match.groupdict())
 
 
 @lru_cache(maxsize=256)
-def _translated(part: str, captured: tuple[tuple[str, str], ...]) -> re.Pattern[str]:
-    return translate(part, dict(captured))
-
-
-def translate(part: str, captured: dict[str, str]) -> re.Pattern[str]:
+def translate(part: str, **captured: str) -> re.Pattern[str]:
     """One part of a glob as a regular expression. A capture used twice must match the same text."""
     expression = ""
     for index, piece in enumerate(WILDCARD.split(part)):

@@ -1,5 +1,6 @@
-"""A member as a table of cells, read in chunks. No type is ever inferred from text."""
+"""Opens text, Parquet or Arrow as a table of cells, read in chunks. No type is ever inferred from text."""
 
+import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -9,15 +10,20 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..faults import ContentError, NoTableError, example
-from ..sources.containers import Member, damage_refused
+from ...settings.feed import Feed
+from ..content_errors import ContentError, EmptyTableError, NoTableError, example, in_member
+from ..sources.containers import Member, Opener, damage_refused, members
 from .decoding import Block, blocks, count_byte, head_text
 from .dialect import HEADING, MAX_COLUMNS, sniff, split
+
+logger = logging.getLogger("volhouse")
 
 SAMPLE = 200
 CHUNK_ROWS = 500_000
 MAX_CELL_LINES = 20
 _UNIT_SEPARATOR = "\x1f"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".arrow", ".feather")
+_PACKED_SUFFIXES = (".gz", ".zst", ".bz2", ".xz")
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class TextTable:
     """Delimited text. A clean block is parsed in one step, and any other line by line."""
 
     def __init__(self, member: Member, separator: str | None = None, encoding: str | None = None) -> None:
-        self._member, self._encoding = member, encoding
+        self.member, self._encoding = member, encoding
         text = head_text(member, encoding)
         dialect = sniff(text, separator)
         self.separator, self.names, self._first_line = dialect.separator, dialect.names, dialect.first_line
@@ -53,7 +59,7 @@ class TextTable:
     ) -> Generator[Chunk]:
         """The columns at `positions`: as `types` in a chunk where every cell fits, and otherwise as text."""
         before = None
-        with closing(blocks(self._member, self._encoding)) as stream:
+        with closing(blocks(self.member, self._encoding)) as stream:
             for block in stream:
                 if (skip := self._first_line - block.first_line) >= block.lines:
                     continue
@@ -65,7 +71,7 @@ class TextTable:
                 before = block
 
     def _clean(self, block: Block, positions: Collection[int], types: dict[int, pl.DataType]) -> Chunk | None:
-        # Polars refuses a long row but pads a short one, which the count of separators then gives away.
+        # Polars refuses a long row but pads a short one, so the separators are counted to find those.
         width, quoted = len(self.names), b'"' in block.data
         if self.separator == " " or self._separators(block.data, quoted) != block.lines * (width - 1):
             return None
@@ -82,7 +88,7 @@ class TextTable:
         cells = {at: frame[str(at)] for at in positions}
         if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
             return None
-        # Blank rows and repeated headers are for the other path to take out.
+        # Blank rows and repeated headers are left to `_untidy`, which removes them.
         if all(column.has_nulls() for column in cells.values()) or (
             not types and self._may_hold_header(block, cells)
         ):
@@ -140,7 +146,7 @@ class TextTable:
         return lines
 
     def _without_headers(self, frame: pl.DataFrame, block: Block) -> pl.DataFrame:
-        """Files joined end to end repeat their header, which is harmless only if it stays the same."""
+        """Remove repeats of the header, as in concatenated files. A different header refuses the file."""
         if not self._header:
             return frame
         suspect = pl.col("text").str.contains_any([max(self._header, key=len)], ascii_case_insensitive=True)
@@ -162,14 +168,14 @@ class ColumnarTable:
     """Parquet or Arrow, whose columns keep the types they were stored with."""
 
     def __init__(self, member: Member) -> None:
-        self._member = member
+        self.member = member
         with self._open(None, SAMPLE) as (schema, batches):
             self.names = tuple(schema.names)
             if len(self.names) > MAX_COLUMNS:
                 raise ContentError(f"it has more than {MAX_COLUMNS:,} columns", remedy="Export fewer")
             first = next((batch for batch in batches if batch.num_rows), None)
         if first is None:
-            raise NoTableError("it is empty: it has columns but no rows")
+            raise EmptyTableError("it is empty: it has columns but no rows")
         self._first = first.slice(0, SAMPLE)
 
     def sample(self, position: int) -> pl.Series:
@@ -182,10 +188,8 @@ class ColumnarTable:
         """The columns at `positions`. `types` is for text, and has no effect here."""
         row = 1
         distinct = len(set(self.names)) == len(self.names)
-        with self._open([self.names[at] for at in positions] if distinct else None, CHUNK_ROWS) as (
-            _,
-            batches,
-        ):
+        names = [self.names[at] for at in positions] if distinct else None
+        with self._open(names, CHUNK_ROWS) as (_, batches):
             for batch in batches:
                 for start in range(0, batch.num_rows, CHUNK_ROWS):
                     part = batch.slice(start, CHUNK_ROWS)
@@ -195,16 +199,16 @@ class ColumnarTable:
 
     @contextmanager
     def _open(self, columns: list[str] | None, rows: int) -> Iterator[tuple[Any, Iterator[Any]]]:
-        with self._member.open() as file, damage_refused():
+        with self.member.open() as file, damage_refused():
             try:
-                if self._member.format == "parquet":
+                if self.member.format == "parquet":
                     from pyarrow.parquet import ParquetFile  # slow to import, and most feeds are text
 
                     parquet = ParquetFile(
                         file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
                     )
                     yield parquet.schema_arrow, parquet.iter_batches(rows, columns=columns, use_threads=False)
-                elif self._member.format == "arrow":
+                elif self.member.format == "arrow":
                     arrow = pa.ipc.open_file(file)
                     yield arrow.schema, map(arrow.get_batch, range(arrow.num_record_batches))
                 else:
@@ -217,8 +221,39 @@ class ColumnarTable:
 Table = TextTable | ColumnarTable
 
 
-def open_table(member: Member, separator: str | None = None, encoding: str | None = None) -> Table:
-    return TextTable(member, separator, encoding) if member.format == "text" else ColumnarTable(member)
+def open_tables(opener: Opener, size: int, feed: Feed) -> Iterator[Table]:
+    """The tables in a stored file of `size` bytes, each valid until the next is asked for.
+
+    An archive's notes and empty members are skipped, but not a data file that holds something else.
+    """
+    found = False
+    for member in members(opener, size):
+        with in_member(member.name):
+            try:
+                is_text = member.format == "text"
+                table = TextTable(member, feed.separator, feed.encoding) if is_text else ColumnarTable(member)
+            except NoTableError as error:
+                name = "" if isinstance(error, EmptyTableError) else member.name.lower()
+                packed = name.endswith(_PACKED_SUFFIXES)
+                if not member.name or name.endswith(_TABLE_SUFFIXES) or (packed and feed.kind != "daily"):
+                    raise
+                if packed:  # for compatibility, a daily feed loads the rest of such an archive
+                    logger.warning('An archive\'s member "%s" is skipped: %s.', member.name, error.cause)
+                continue
+        found = True
+        yield table
+    if not found:
+        raise NoTableError("it holds no file of data")
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    """Cells as text without blanks around it, null where empty."""
+    cells = cells.cast(pl.String)
+    distinct = cells.unique().drop_nulls()
+    if ((distinct.str.strip_chars() == distinct) & (distinct != "") & ~distinct.str.starts_with('="')).all():
+        return cells
+    # ="007" is how a spreadsheet is told to keep leading zeros.
+    return cells.str.strip_chars().str.replace(r'^="(.*)"$', "$1").replace("", None)
 
 
 def _series(array: Any) -> pl.Series:
@@ -231,13 +266,10 @@ def _series(array: Any) -> pl.Series:
         series = pl.Series(array)
         if series.dtype == pl.Duration:
             series = series.dt.total_nanoseconds().cast(pl.Time, strict=False)
+        if series.dtype.is_integer() or series.dtype in (pl.Float64, pl.Datetime):
+            return series
         # Through text, a Float32 of 100.1 stays 100.1.
-        keeps = series.dtype.is_integer() or series.dtype in (pl.Float64, pl.Datetime)
-        return (
-            series
-            if keeps
-            else (series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String))
-        )
+        return series.dt.to_string("%T%.f") if series.dtype == pl.Time else series.cast(pl.String)
     except pl.exceptions.PolarsError:
         return pl.repeat(f"<{array.type}>", len(array), eager=True)
 

@@ -9,22 +9,19 @@ from typing import Any, get_args
 
 import polars as pl
 
+from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.preset import Form, Part, Preset, preset_names, shipped_preset
-from ...settings.terms import Role, bar_length
-from ..faults import ContentError, ForeignTableError
+from ...settings.values import Role, bar_length
+from ..content_errors import ContentError, ForeignTableError
 from ..sources.local import SourceFile
 from ..tables.cells import Table
-from ..tables.columns import heading_key
+from ..tables.columns import BY_POSITION, heading_key, no_header
+from ..tables.layout import REQUIRED
 
 _DEFAULTS = ("kind", "timezone", "bar", "stamped", "date_order", "time_unit", "price_scale")
-_PRICES: dict[str | None, tuple[Part, ...]] = {
-    "trades": ("price",),
-    "quotes": ("bid", "ask"),
-    "bars": ("close",),
-}
 _PROBES = 20
-# How surely a layout is told, without the feed's format
+# The evidence for a layout where the feed names no format, from the weakest to the strongest
 _BY_SHAPE, _BY_ROW, _BY_NAME, _BY_HEADER = range(4)
 
 
@@ -39,9 +36,9 @@ class Reading:
     contract: str | None = None  # from the file's name
 
 
-def recognise(table: Table, source: SourceFile, member: str, feed: Feed) -> Reading:
-    """By the feed's format, else by what is certain. A table of no known vendor is left to its header."""
-    found = _Evidence(table, source, member, feed)
+def recognise(table: Table, source: SourceFile, feed: Feed) -> Reading:
+    """Choose the preset that the feed names, or else one that surely fits. With none, the header decides."""
+    found = _Evidence(table, source, feed)
     if feed.preset:
         return found.reading(feed.preset, found.layout_in(feed.preset))
     fitting = [
@@ -60,37 +57,28 @@ def recognise(table: Table, source: SourceFile, member: str, feed: Feed) -> Read
         return Reading(feed, source)
     if surest[0] > _BY_SHAPE:
         readings = [found.reading(shipped_preset(name), found.best(choices[name])) for name in names]
-        if all(_same(reading.feed, readings[0].feed) for reading in readings):
-            return readings[0] if len(readings) == 1 else Reading(_unnamed(readings[0].feed), source)
-    formats = "format = " + " or ".join(f'"{name}"' for name in names)
+        offers = [reading.feed.model_dump(include={*_DEFAULTS, "columns"}) for reading in readings]
+        if all(offer == offers[0] for offer in offers):
+            of_no_vendor = readings[0].feed.model_copy(update={"format": None})
+            return readings[0] if len(readings) == 1 else Reading(of_no_vendor, source)
+    formats = " or ".join(f'"{name}"' for name in names)
     if surest[0] > _BY_SHAPE:
         raise ContentError(
             f"it could come from {' or '.join(names)}, whose times differ in zone or stamping",
-            setting=formats,
+            setting=Setting("format", formats),
         )
-    raise ContentError(
-        f'it has no header to say which column is what (its first row: "{found.rows[0][:120]}")',
-        setting=f"{formats} if it is that vendor's, or else columns = {{ time = 1, price = 2 }}, "
-        "with the right positions counted from 1,",
-    )
-
-
-def _unnamed(feed: Feed) -> Feed:
-    return feed.model_copy(update={"format": None})
-
-
-def _same(one: Feed, other: Feed) -> bool:
-    return all(getattr(one, key) == getattr(other, key) for key in (*_DEFAULTS, "columns"))
+    advice = f"{formats} if it is that vendor's, or else columns = {BY_POSITION}"
+    raise no_header(table, Setting("format", advice))
 
 
 class _Evidence:
     """A table's header, first rows and path."""
 
-    def __init__(self, table: Table, source: SourceFile, member: str, feed: Feed) -> None:
+    def __init__(self, table: Table, source: SourceFile, feed: Feed) -> None:
         self._table, self._source, self._feed = table, source, feed
         self._keys = [heading_key(name) for name in table.names]
         self.headed = any(table.names)
-        path = source.address
+        path, member = source.address, table.member.name
         self._paths = [f"{path}/{member}", path] if member else [path]
 
     @cached_property
@@ -129,7 +117,7 @@ class _Evidence:
                 and self._has_prices(form)
                 and self._suits(form)
             ]
-            if len({form.kind for form in forms}) > 1:  # the header's own words settle it, or refuse it
+            if len({form.kind for form in forms}) > 1:  # `find_layout` decides from the header, or refuses it
                 forms = []
             elif forms:  # a bar's length is sure only in the vendor's own layout
                 return self.best(forms).model_copy(update={"bar": None})
@@ -148,7 +136,7 @@ class _Evidence:
         """The first layout whose prices are not all empty and are those that the feed's columns name."""
 
         def merit(form: Form) -> tuple[bool, bool, bool]:
-            roles = _PRICES.get(form.kind, ())
+            roles = REQUIRED.get(form.kind, ())
             places = [self._position(form, role) for role in roles]
             filled = any(self._table.sample(at).count() for at in places if at is not None)
             return bool(form.refuse), any(role in self._feed.columns for role in roles), filled
@@ -210,7 +198,7 @@ class _Evidence:
         return form
 
     def _captured(self, form: Form) -> dict[str, str]:
-        """What the names say: a member's before its archive's, and an earlier pattern before a later."""
+        """What the patterns capture of the path. A member's name wins, and so does an earlier pattern."""
         captured: dict[str, str] = {}
         for path in self._paths:
             for pattern in (*form.certain_names, *form.names):
@@ -227,11 +215,11 @@ class _Evidence:
         return not form.row or 2 * sum(bool(form.row.search(row)) for row in self.rows) >= len(self.rows)
 
     def _has_prices(self, form: Form) -> bool:
-        roles = _PRICES.get(form.kind, ())
+        roles = REQUIRED.get(form.kind, ())
         return bool(roles) and all(self._position(form, role) is not None for role in roles)
 
     def _position(self, form: Form, part: Part) -> int | None:
-        """Names count where there is a header, and positions where there is none."""
+        """A part's column: by name where the table has a header, and by position where it has none."""
         for column in form.columns.get(part, ()):
             if isinstance(column, int):
                 if not self.headed and column <= len(self._keys):

@@ -1,19 +1,19 @@
-"""Enter deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
+"""Records deliveries in the warehouse: their rows of `files`, their segments, and what they replace."""
 
 import datetime as dt
-import difflib
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from ....models.spelling import did_you_mean
 from ...errors import SettingsError
 from ...warehouse.tables import DAILY_FILES, FILES, REJECTED_TICKS, SEGMENTS
 from ...warehouse.transaction import Transaction
 from .survey import Survey, reading_fingerprint
 
 if TYPE_CHECKING:
-    from .load import Loaded
+    from .load_file import Loaded
 
 NO_INSTRUMENT = "no instrument"
 _ALL_TIME = (-(2**63) + 1, 2**63 - 2)
@@ -32,13 +32,13 @@ class Ledger:
         for row in self._rows.values():
             self._by_path[row["path"]].append(row)
         self._next = max(self._rows, default=0) + 1
-        self._masks: dict[int, tuple[int, int]] = {}  # by delivery, the span that no longer counts
+        self._masks: dict[int, tuple[int, int]] = {}  # by delivery, the span of time that was replaced
         self._touched = [SEGMENTS.empty().select(_SPAN)]
 
     def enter(self, loaded: "Loaded") -> int:
         """Record an accepted or a refused file, and return the number of its delivery."""
         feed, path = loaded.arrival.feed, loaded.arrival.source.path
-        # A path that has moved to another feed, or whose feed was renamed, keeps its past.
+        # A path that has moved to another feed, or whose feed was renamed, keeps its earlier deliveries.
         earlier = [
             row
             for row in self._by_path[path]
@@ -79,8 +79,7 @@ class Ledger:
         """Withdraw every content that a path has delivered, under any feed."""
         path = next((path for path in spellings if self._by_path.get(path)), None)
         if path is None:
-            nearest = difflib.get_close_matches(spellings[0], self._by_path, n=1)
-            hint = f"Did you mean {nearest[0]}?" if nearest else 'See: volhouse sql "SELECT path FROM files"'
+            hint = did_you_mean(spellings[0], self._by_path) or 'See: volhouse sql "SELECT path FROM files"'
             raise SettingsError(f"{spellings[0]}: no file of this path has been delivered. {hint}")
         for row in self._by_path[path]:
             row |= {"status": "forgotten", "error": None, "skipped": []}

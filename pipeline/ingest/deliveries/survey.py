@@ -1,21 +1,23 @@
-"""Compare the feeds' files with the stored deliveries: which must be read?"""
+"""Finds the files that must be read, by comparing the feeds' files with the stored deliveries."""
 
+import time
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import polars as pl
 
 from ...feeds.sources.local import SourceFile, find_files
 from ...settings.feed import Feed
 from ...settings.schema import Settings
 from ...settings.section import fingerprint
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import FILES
+from ...warehouse.tables import FILES, SEGMENTS
 from ...wording import counted, listed
 from .hashes import Hashes
-from .routing import reroute
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Survey:
     found: set[tuple[str, str]] = field(default_factory=set)  # every feed and path that is there now
     unchanged: int = 0
     withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
-    still_right: list[int] = field(default_factory=list)  # though the instrument tables have changed
+    still_right: list[int] = field(default_factory=list)  # deliveries that new instrument tables leave valid
     problems: list[str] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -49,8 +51,15 @@ class Survey:
 
 
 def reading_fingerprint(feed: Feed) -> str:
-    """Changes with any setting that changes how a file is read."""
+    """A hash of the settings that decide how a file is read."""
     return fingerprint(feed.chosen("name", "path", "schedule", "settle_seconds"), *feed.own_preset())
+
+
+def routing_fingerprint(settings: Settings) -> str:
+    """A hash of the settings that decide whether a delivered symbol is stored, and under which name."""
+    return fingerprint(
+        {name: table.contracts for name, table in settings.instruments.items()}, *settings.portfolios
+    )
 
 
 def unreadable(path: str, error: OSError) -> str:
@@ -63,9 +72,9 @@ def unreadable(path: str, error: OSError) -> str:
 def survey(
     root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes, only: Collection[str] | None = None
 ) -> Survey:
-    """Look at all feeds, or `only` those of these names."""
+    """Sort the files of all feeds, or `only` of those named, into arrivals, unchanged files and problems."""
     files = snapshot.scan(FILES).drop("skipped").collect()
-    misrouted, still_right = reroute(snapshot, settings)
+    misrouted, still_right = _rerouted(snapshot, settings)
     result = Survey(still_right=still_right)
     rows = files.to_dicts()
     current = {(row["feed"], row["path"]): row for row in rows if row["current"]}
@@ -113,6 +122,26 @@ def survey(
     return result
 
 
+def _rerouted(snapshot: Snapshot, settings: Settings) -> tuple[set[int], list[int]]:
+    """Split the deliveries read under other instrument tables into those to read again and the rest."""
+    doubtful = snapshot.scan(FILES).filter(pl.col("routing") != routing_fingerprint(settings)).collect()
+    if doubtful.is_empty():
+        return set(), []
+    skipped = doubtful.select("delivery", delivered="skipped").explode("delivered").drop_nulls()
+    stored = (
+        snapshot.scan(SEGMENTS)
+        .join(doubtful.lazy(), on="delivery", how="semi")
+        .select("delivery", delivered=pl.coalesce("delivered_as", "symbol"), symbol="symbol")
+        .unique()
+        .collect(engine="streaming")
+    )
+    routes = pl.concat([stored, skipped], how="diagonal")
+    names = {symbol: settings.stored_as(symbol) for symbol in routes["delivered"].unique()}
+    now = pl.col("delivered").replace_strict(names, default=None, return_dtype=pl.String)
+    wrong = set(routes.filter(now.is_not_null(), now.ne_missing(pl.col("symbol")))["delivery"])
+    return wrong, [delivery for delivery in doubtful["delivery"] if delivery not in wrong]
+
+
 def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) -> list[str]:
     cautions = []
     if not settings.feeds:
@@ -125,3 +154,17 @@ def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) 
     if twice := sorted(path for path, feeds in Counter(path for _, path in found).items() if feeds > 1):
         cautions.append(f"several feeds match {listed(twice)}, and each reads it. Narrow their paths")
     return cautions
+
+
+def settled_stamps(arrivals: list[Arrival]) -> set[tuple[str, str]]:
+    """Wait each feed's `settle_seconds`, and return the paths and stamps that stayed as they were.
+
+    A file's modification time cannot show that it is still being written, since copying may preserve it.
+    """
+    start, settled = time.monotonic(), set()
+    for arrival in sorted(arrivals, key=lambda arrival: arrival.feed.settle_seconds):
+        time.sleep(max(0.0, start + arrival.feed.settle_seconds - time.monotonic()))
+        with suppress(OSError):
+            if arrival.source.current_stamp() == arrival.source.stamp:
+                settled.add((arrival.source.path, arrival.source.stamp))
+    return settled

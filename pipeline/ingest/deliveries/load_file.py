@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 
 import polars as pl
@@ -43,24 +44,19 @@ class Loaded:
 
 
 class _SourceError(Exception):
-    """Tells an error in reading the file from one in writing the warehouse."""
+    """An `OSError` in reading the file, as opposed to one in writing the warehouse."""
 
 
 def load(folder: Path, settings: Settings, arrival: Arrival, advance: Callable[[float], None]) -> Loaded:
+    """Read a file into chunks in `folder`. What is wrong with the file is noted in the result, not raised."""
+    loaded = Loaded(arrival)
     with ExitStack() as stack:
         try:
-            # Among the ticks, a download that a killed run leaves behind is swept with its chunks.
+            # A download lies among the ticks, so that what a killed run leaves is deleted with its chunks.
             source = stack.enter_context(arrival.source.fetched(folder))
         except OSError as error:
             return Loaded(arrival, failure=unreadable(arrival.source.path, error))
-        return _read(folder, settings, arrival, source, advance)
-
-
-def _read(
-    folder: Path, settings: Settings, arrival: Arrival, source: SourceFile, advance: Callable[[float], None]
-) -> Loaded:
-    loaded = Loaded(arrival)
-    with ThreadPoolExecutor(2) as pool:  # hashing and writing overlap with parsing
+        pool = stack.enter_context(ThreadPoolExecutor(2))  # hashing and writing overlap with parsing
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
@@ -97,6 +93,7 @@ def _items(source: SourceFile, feed: Feed, advance: Callable[[float], None]) -> 
 def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
     """Join batches in which symbols take turns, or each symbol's day would be cut into tiny segments."""
     held: list[Batch] = []
+    shape = attrgetter("kind", "bar", "rows.schema")
 
     def joined() -> Batch:
         batch = replace(held[0], rows=pl.concat([batch.rows for batch in held]))
@@ -107,11 +104,7 @@ def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
         if isinstance(item, Dropped):
             yield item
             continue
-        if held and (item.kind, item.bar, item.rows.schema) != (
-            held[0].kind,
-            held[0].bar,
-            held[0].rows.schema,
-        ):
+        if held and shape(item) != shape(held[0]):
             yield joined()
         held.append(item)
         symbols = held[0].rows["symbol"].head(10_000)
@@ -128,10 +121,7 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     if rows.is_empty():
         return batch
     loaded.rows += rows.height
-    time, symbols = rows["time"].to_numpy(), rows["symbol"]
-    times = (int(time.min()), int(time.max()), *(loaded.span or ()))
-    loaded.span = (min(times), max(times))
-    counts = {symbols[0]: rows.height} if is_constant(symbols) else dict(symbols.value_counts().iter_rows())
+    loaded.span, counts = batch.span(*loaded.span or ()), batch.rows_by_symbol()
     names = {symbol: settings.stored_as(symbol) for symbol in counts}
     skipped = {symbol: count for symbol, count in counts.items() if names[symbol] is None}
     loaded.skipped.update(skipped)

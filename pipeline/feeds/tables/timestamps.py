@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import polars as pl
 import pyarrow as pa
 
-from ...settings.terms import UNITS, DateOrder, TimeUnit
+from ...errors import Setting
+from ...settings.values import UNITS, DateOrder, TimeUnit
 from ...units import DAY, SECOND
-from ..faults import ContentError
+from ..content_errors import ContentError
+from .cells import Chunk
 
 #: From 1980 to 2100, a count's size gives its unit, and `202401020930` is no count.
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
@@ -70,7 +72,21 @@ class TimeParser:
         self._unit: TimeUnit | None = unit
         self._told = order is not None
 
-    def parse(self, cells: pl.Series) -> Stamps:
+    def parse(self, cells: pl.Series, chunk: Chunk, by_row: pl.Series) -> Stamps:
+        """The times of `cells`, which are all or some of `by_row`, the column's cells in `chunk`."""
+        try:
+            return self._parse(cells)
+        except _DateOrderError as error:
+            cause, text = error.args
+            lines = chunk.lines.filter(by_row.cast(pl.String).str.strip_chars() == text)
+            place = chunk.quote(lines[0]) if len(lines) else f'"{text}"'
+            raise ContentError(
+                f"{cause} ({place})",
+                remedy="Write its dates as 2020-08-31",
+                setting=Setting("date_order", '"dmy" (day first), "mdy" (month first) or "ymd"'),
+            ) from None
+
+    def _parse(self, cells: pl.Series) -> Stamps:
         if isinstance(cells.dtype, pl.Datetime):
             return Stamps(_nanoseconds(cells), naive=cells.dtype.time_zone is None)
         if self._unit:
@@ -87,7 +103,7 @@ class TimeParser:
         return Stamps(quick.time.scatter(at, rest["time"]), naive, zones)
 
     def _regular(self, cells: pl.Series) -> Stamps:
-        """The cells that are written like the first, by a fixed format, which is several times faster."""
+        """Parse the cells that look like the first with a fixed format, which is several times faster."""
         first = next((cell for cell in cells.head(20) if cell and cell[0].isdigit()), "")
         if re.fullmatch(r"\d{9,19}(\.\d*)?", first):
             return Stamps(_epochs(cells), naive=False)
@@ -215,7 +231,7 @@ def _integer(name: str) -> pl.Expr:
 
 
 def _iso(cells: pl.Series, zoned: bool) -> pl.Series | None:
-    """The times, if every cell is ISO 8601. Arrow is seven times faster than polars, but allows no miss."""
+    """The times, if every cell is ISO 8601. Arrow is much faster than polars, but fails on any other."""
     if (cells.str.len_bytes() < len("2024-01-02 09:30")).any():  # Arrow would take an hour alone
         return None
     try:
@@ -293,7 +309,7 @@ def _possible_orders(dates: pl.DataFrame) -> list[DateOrder]:
 
 
 def _settle(dates: pl.DataFrame, settled: DateOrder | None = None) -> DateOrder | None:
-    """The one order that fits all dates."""
+    """The one order of day, month and year that fits all dates."""
     if dates.is_empty():
         return settled
     orders = _possible_orders(dates)
@@ -301,17 +317,13 @@ def _settle(dates: pl.DataFrame, settled: DateOrder | None = None) -> DateOrder 
         return settled
     if settled or not orders:
         odd = dates.filter(pl.col(settled or "dmy").is_null())["text"][0]
-        raise DateOrderError("some of its dates put the day first, and others the month", odd)
+        raise _DateOrderError("some of its dates put the day first, and others the month", odd)
     if differing := [d for d in dates.iter_rows(named=True) if len({d[order] for order in orders}) > 1]:
-        raise DateOrderError(
+        raise _DateOrderError(
             "no row tells the order of day, month and year in its dates", differing[0]["text"]
         )
     return orders[0]
 
 
-class DateOrderError(ContentError):
-    """Day and month cannot be told apart."""
-
-    def __init__(self, cause: str, text: str) -> None:
-        super().__init__(cause, setting='date_order = "dmy" (day first), "mdy" (month first) or "ymd"')
-        self.text = text
+class _DateOrderError(Exception):
+    """Day and month cannot be told apart. Its arguments are the cause and a cell that shows it."""

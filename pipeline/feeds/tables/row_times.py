@@ -1,7 +1,6 @@
-"""A table's rows in time: its date and time columns, zone and row order, turned into UTC."""
+"""Gives each tick or bar its UTC time, from the date and time columns, the zone and the rows' order."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
 from zoneinfo import available_timezones
@@ -9,24 +8,20 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from ...settings.feed import Feed
-from ...settings.terms import TimeUnit
+from ...settings.values import TimeUnit
 from ...units import DAY, SECOND
-from ..faults import ContentError
+from ..content_errors import NEEDS_TIMEZONE, ContentError
+from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
-from .columns import MIDNIGHT, PLACEHOLDER_DAY, Layout
-from .times import DateOrderError, Stamps, TimeParser, parse_counts
-from .zones import Readings, abbreviations, second_passes, to_utc
+from .clock_changes import Readings, abbreviations, second_passes, to_utc
+from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
+from .timestamps import Stamps, TimeParser, parse_counts
 
-
-@dataclass(frozen=True)
-class Times:
-    utc: pl.Series  # null where unreadable, or not placed
-    skipped: pl.Series | None = None  # masks of the readable times that a change of clocks left unplaced
-    repeated: pl.Series | None = None
+_zone_names = cache(available_timezones)
 
 
 class Clock:
-    """Times one table's chunks. `survey` reads the table afresh, for what only other rows can settle."""
+    """Reads one table's times. `survey` rereads the table where a chunk alone is ambiguous."""
 
     def __init__(
         self, layout: Layout, feed: Feed, day: date | None, survey: Callable[[], Iterator[Chunk]]
@@ -35,22 +30,23 @@ class Clock:
         unit = None if layout.time_of_day else feed.time_unit
         self._parser = TimeParser(lambda: map(self._cells, survey()), feed.date_order, unit)
 
-    def times(self, chunk: Chunk) -> Times:
+    def times(self, chunk: Chunk) -> tuple[pl.Series, Faults]:
+        """Each row's UTC time, null where unreadable or where a change of clocks leaves it uncertain."""
         stamps = self._stamps(chunk)
         readings = self._readings(stamps, chunk)
         if readings.second is None:
-            return Times(readings.first)
+            return readings.first, []
         skipped = readings.first.is_null() & stamps.time.is_not_null()
         repeated = (readings.first != readings.second).fill_null(False)
         if not repeated.any():
-            return Times(readings.first, skipped)
+            return readings.first, [(SKIPPED_HOUR, skipped)]
         passes = self._passes
         second = chunk.lines.replace_strict(
             passes["line"], passes["second"], default=None, return_dtype=pl.Boolean
         )
         unplaced = repeated & second.is_null()
         utc = readings.second.zip_with(second.fill_null(False), readings.first)
-        return Times(utc.set(unplaced, None), skipped, unplaced)
+        return utc.set(unplaced, None), [(SKIPPED_HOUR, skipped), (REPEATED_HOUR, unplaced)]
 
     def _cells(self, chunk: Chunk) -> pl.Series:
         """The text to parse: whole timestamps, or dates alone where the time is a count from midnight."""
@@ -84,7 +80,7 @@ class Clock:
 
     @cached_property
     def _widest_time(self) -> int:
-        """Only the whole table tells whether 1005 is 10:05 or 00:10:05."""
+        """The most digits in any time of the table, which tells whether 1005 is 10:05 or 00:10:05."""
         columns = (chunk.cells[self._layout.columns["time"]].cast(pl.String) for chunk in self._survey())
         return max(
             max(_leading_digits(time.str.strip_chars()).unique().drop_nulls(), default=0) for time in columns
@@ -94,12 +90,7 @@ class Clock:
         if (since := self._since_midnight(chunk)) is not None and self._day:
             return Stamps(since + (self._day - date(1970, 1, 1)).days * DAY, naive=True)
         cells = self._cells(chunk)
-        try:
-            stamps = self._parser.parse(cells)
-        except DateOrderError as error:
-            lines = chunk.lines.filter(cells.cast(pl.String).str.strip_chars() == error.text)
-            place = chunk.quote(lines[0]) if len(lines) else f'"{error.text}"'
-            raise ContentError(f"{error.cause} ({place})", setting=error.setting) from None
+        stamps = self._parser.parse(cells, chunk, by_row=cells)
         if self._layout.time_of_day and (unit := self._feed.time_unit):
             return Stamps(stamps.time + _counted(chunk.cells[self._layout.columns["time"]], unit), naive=True)
         return stamps
@@ -137,10 +128,8 @@ class Clock:
                 found = to_utc(stamps.time.gather(at), zone)
             else:
                 cause = f'name the zone "{name}", which is not the feed\'s' if name else "carry no time zone"
-                raise ContentError(
-                    f"its timestamps {cause} ({chunk.quote(chunk.lines[at[0]])})",
-                    setting='timezone = "America/New_York", or the vendor\'s zone,',
-                )
+                place = chunk.quote(chunk.lines[at[0]])
+                raise ContentError(f"its timestamps {cause} ({place})", setting=NEEDS_TIMEZONE)
             first.scatter(at, found.first)
             second.scatter(at, found.first if found.second is None else found.second)
             near_change |= found.second is not None
@@ -148,7 +137,7 @@ class Clock:
 
     @cached_property
     def _passes(self) -> pl.DataFrame:
-        """For the rows of repeated hours that the order of the whole table places, the pass of each."""
+        """Whether each row of a repeated hour is in its second pass, where the table's order tells."""
         symbol_at, repeated = self._layout.columns.get("symbol"), []
         steps = {True: [0, 0], False: [0, 0]}  # forward and back: within repeated hours, and elsewhere
         for chunk in self._survey():
@@ -177,8 +166,3 @@ def _counted(cells: pl.Series, unit: TimeUnit) -> pl.Series:
 
 def _leading_digits(text: pl.Series) -> pl.Series:
     return text.str.extract(r"^([0-9]+)").str.len_bytes()
-
-
-@cache
-def _zone_names() -> set[str]:
-    return available_timezones()
