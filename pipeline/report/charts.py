@@ -40,6 +40,9 @@ CONFIG = {
     "legend": {"orient": "bottom", "title": None, "labelFontSize": 12, "labelLimit": 360, "offset": 10},
 }
 
+# In pixels, at each end of a scale. A chart that zooms clips its marks, and a clipped part shows no tooltip.
+MARGIN = 6
+
 _LONGEST_CLOSURE = pl.duration(days=10)
 
 

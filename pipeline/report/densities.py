@@ -7,7 +7,7 @@ from scipy import stats
 
 from ...models.diagnostics.stylized_facts import kernel_density
 from . import formats
-from .charts import BLUE, INK, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
+from .charts import BLUE, INK, MARGIN, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument
 
 _FEWEST_DAYS = 20
@@ -58,7 +58,7 @@ def _panel(
 ) -> alt.LayerChart | alt.FacetChart:
     title, axis_title = _PANELS[column]
     axis = alt.Axis(grid=False, tickCount=8)
-    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]]), axis=axis)
+    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]], padding=MARGIN), axis=axis)
     y = alt.Y("observed:Q", title="Density", scale=alt.Scale(domain=[0, 1.05 * top]))
     frame = pl.DataFrame({"z": grid, "observed": density.round(6), "normal": stats.norm.pdf(grid).round(6)})
     base = source(frame).encode(x=x)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...models.diagnostics.stylized_facts import FEWEST_DAYS
 from . import formats
-from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
+from .charts import BLUE, INK, MARGIN, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument
 from .tables import Row, is_rejected
 
@@ -77,7 +77,8 @@ def _caption(facts: Row) -> str:
 
 def _panel(name: str, rows: pl.DataFrame, subtitle: str) -> Any:
     panel = _PANELS[name]
-    x = alt.X("x:Q", title=panel.x, scale=alt.Scale(nice=False), axis=alt.Axis(grid=False, tickCount=6))
+    axis = alt.Axis(grid=False, tickCount=6)
+    x = alt.X("x:Q", title=panel.x, scale=alt.Scale(nice=False, padding=MARGIN), axis=axis)
     base = source(rows.select("x", "value", "reference")).encode(x=x)
     dashes = alt.ExprRef(f"datum.value == '{panel.reference}' ? [4, 3] : []")
     colours = {panel.value: BLUE, panel.reference: INK}

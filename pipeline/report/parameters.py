@@ -6,7 +6,7 @@ import math
 import altair as alt
 import polars as pl
 
-from .charts import BLUE, Drawing, NothingToDrawError, source, zoom
+from .charts import BLUE, MARGIN, Drawing, NothingToDrawError, source, zoom
 from .instrument import Instrument
 
 _MOST_REFITS = 130
@@ -32,11 +32,11 @@ def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
         grid=False, tickCount=4, format="%Y" if span > 1500 else "%b %Y" if span > 150 else "%d %b"
     )
     base = alt.Chart().encode(
-        x=alt.X("day:T", title=None, scale=alt.Scale(type="utc"), axis=axis),
+        x=alt.X("day:T", title=None, scale=alt.Scale(type="utc", padding=MARGIN), axis=axis),
         y=alt.Y(
             "value:Q",
             title=None,
-            scale=alt.Scale(zero=False),
+            scale=alt.Scale(zero=False, nice=False, padding=MARGIN),
             axis=alt.Axis(tickCount=3, format=".4~g", minExtent=44),
         ),
     )

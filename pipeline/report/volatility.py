@@ -55,9 +55,10 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     base = over_time(break_at_gaps(days.sort("date")))
     drawn = [line for line in _LINES if days[line.field].count()]
     colours = {line.name: line.colour for line in drawn}
+    points = alt.OverlayMarkDef(clip=False) if len(days) < _FEW_DAYS else False
     lines = [
         base.transform_calculate(series=f"'{name}'")
-        .mark_line(strokeWidth=width, strokeJoin="round", point=len(days) < _FEW_DAYS)
+        .mark_line(strokeWidth=width, strokeJoin="round", point=points)
         .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
         for name, field, _, width in drawn
     ]

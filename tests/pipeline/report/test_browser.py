@@ -95,6 +95,36 @@ def test_a_mark_shows_its_values(page, report, mark, text):
     expect(page.locator("#vg-tooltip-element")).to_contain_text(text)
 
 
+@pytest.mark.parametrize("marks", ["#parameters .mark-symbol", "#facts .mark-rule", "#densities .mark-rule"])
+def test_the_first_and_last_mark_answer_on_each_side_of_their_centre(page, report, marks):
+    show(page, report, "SPY")
+    tooltip = page.locator("#vg-tooltip-element.visible")
+    panel = page.locator(f"{marks}.role-mark").first.locator("> *")
+    for mark in (panel.first, panel.last):
+        mark.evaluate("mark => mark.scrollIntoView({block: 'center'})")
+        box = mark.bounding_box()
+        for step in (-1.5, 1.5):
+            page.mouse.move(0, 0)
+            expect(tooltip).to_have_count(0)
+            page.mouse.move(box["x"] + box["width"] / 2 + step, box["y"] + box["height"] / 2 + step)
+            expect(tooltip).to_have_count(1)
+
+
+@pytest.mark.parametrize("symbol", ["SPY", "RECENT"])  # RECENT is short, so its volatility has points
+def test_no_point_is_cut_by_the_edge_of_its_plot(page, report, symbol):
+    show(page, report, symbol)
+    points = page.locator(".mark-symbol.role-mark path").evaluate_all(
+        """points => points.map((point) => {
+            const {bounds, mark} = point.__data__;
+            const inside = bounds.x1 >= 0 && bounds.x2 <= mark.group.width
+                && bounds.y1 >= 0 && bounds.y2 <= mark.group.height;
+            return [point.closest("section").id, inside || !mark.clip];
+        })"""
+    )
+    assert {"ranking", "parameters", "signature"} <= {section for section, _ in points}
+    assert {section for section, whole in points if not whole} == set()
+
+
 def test_the_wheel_zooms_each_axis(page, report):
     show(page, report, "SPY")
     page.keyboard.down("Control")
