@@ -3,7 +3,7 @@
 import polars as pl
 
 from ..pipeline.queries.backtests import Review
-from .status import percent
+from ..pipeline.wording import counted, p_value, percent, rate
 from .tables import show_table
 from .terminal import say
 
@@ -73,7 +73,7 @@ def show_review(title: str, review: Review, *, compared: bool) -> None:
     _show(tails, ["model", "side", "level"], _OF_TAILS)
     if not review.comparison.is_empty():
         days, first, last = review.comparison.select("days", "first_date", "last_date").row(0)
-        say(f"Models compared on the same {days} {'day' if days == 1 else 'days'}, {first} to {last}")
+        say(f"Models compared on the same {counted(days, 'day')}, {first} to {last}")
         say()
         _show(review.comparison.sort("rank", "model"), ["model"], _OF_MODELS)
     elif compared:
@@ -84,7 +84,7 @@ def show_review(title: str, review: Review, *, compared: bool) -> None:
 def _show(rows: pl.DataFrame, keys: list[str], tables: dict[str, dict[str, str]]) -> None:
     for title, headings in tables.items():
         styles = {
-            heading: _p_value if name.endswith("_p") else _number
+            heading: p_value if name.endswith("_p") else _number
             for name, heading in headings.items()
             if rows[name].dtype.is_float()
         }
@@ -92,13 +92,9 @@ def _show(rows: pl.DataFrame, keys: list[str], tables: dict[str, dict[str, str]]
         say(title)
         show_table(
             rows.select(*keys, *headings).rename(headings),
-            styles | {"level": percent, "rate": "{:.2%}".format},
+            styles | {"level": percent, "rate": rate},
         )
         say()
-
-
-def _p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _number(value: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,11 +12,8 @@ import typer
 from ..pipeline.errors import SettingsError
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from ..pipeline import Project
-
-Query = Callable[..., "pl.DataFrame"]
+    from ..pipeline.warehouse.views import Query
 
 ProjectOption = Annotated[
     Path | None,

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..pipeline.errors import SettingsError
-from ..pipeline.wording import counted, listed
-from .options import ProjectOption, Query, open_project, require_symbols
+from ..pipeline.wording import counted, listed, percent
+from .options import ProjectOption, open_project, require_symbols
 from .terminal import emit, say, warn
 
 if TYPE_CHECKING:
     import polars as pl
 
     from ..pipeline import Project
+    from ..pipeline.warehouse.views import Query
 
 USUAL_LEVEL = 0.01
 ISSUES_OF_A_KIND = 3
@@ -232,7 +233,3 @@ def warn_if_stale(project: Project) -> None:
     pending = project.pending()
     if pending.ingest or pending.refresh:
         warn(["these figures do not reflect the newest files or settings. Run: volhouse run"])
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"

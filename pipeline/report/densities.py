@@ -6,9 +6,9 @@ import polars as pl
 from scipy import stats
 
 from ...models.diagnostics.stylized_facts import kernel_density
-from . import formats
+from .. import wording
 from .charts import BLUE, INK, MARGIN, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _FEWEST_DAYS = 20
 _TAIL = 3
@@ -30,7 +30,7 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     else:
         raise NothingToDrawError(
             f"A density needs {_FEWEST_DAYS} days with a forecast and returns that vary; "
-            f"{model} has {formats.count(len(rows), 'day')} with a forecast and a return."
+            f"{model} has {wording.counted(len(rows), 'day')} with a forecast and a return."
         )
 
     values = rows.select(columns).to_numpy()
@@ -49,7 +49,7 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     )
     return Drawing(
         [_panel(rows, column, model, grid, curve, top) for column, curve in curves.items()],
-        caption + (f" Off the chart, beyond ±{_WIDEST}: {formats.count(beyond, 'day')}." if beyond else ""),
+        caption + (f" Off the chart, beyond ±{_WIDEST}: {wording.counted(beyond, 'day')}." if beyond else ""),
     )
 
 
@@ -71,9 +71,9 @@ def _panel(
     tails = rows.select("date", z=column, series=pl.lit(list(_COLOURS)[2])).filter(pl.col("z").abs() > _TAIL)
     values = rows[column].to_numpy()
     moments = (
-        f"Standard deviation {formats.number(values.std(ddof=1))}, "
-        f"skewness {formats.number(float(stats.skew(values)))}, "
-        f"kurtosis {formats.number(float(stats.kurtosis(values, fisher=False)))}"
+        f"Standard deviation {wording.number(values.std(ddof=1))}, "
+        f"skewness {wording.number(float(stats.skew(values)))}, "
+        f"kurtosis {wording.number(float(stats.kurtosis(values, fisher=False)))}"
     )
     dashes = alt.ExprRef("datum.value == 'Standard normal' ? [4, 3] : []")
     colour = series(_COLOURS, symbolType="stroke", symbolSize=300, symbolDash=dashes)

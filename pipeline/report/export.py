@@ -10,9 +10,10 @@ import altair as alt
 import vl_convert
 
 from ..errors import SettingsError, VolhouseError
+from ..warehouse.views import Query
 from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
 from .files import write_file
-from .instrument import Instrument, Query, list_instruments
+from .instrument_data import Instrument, list_instruments
 from .kinds import FIGURES, Figure
 
 _WIDTH = 900

@@ -12,11 +12,13 @@ import jinja2
 import vl_convert
 from altair.utils.schemapi import debug_mode
 
+from .. import wording
 from ..errors import SettingsError
-from . import formats, tables
+from ..warehouse.views import Query
+from . import table_rows
 from .charts import CONFIG, VEGA_LITE, NothingToDrawError
 from .files import MARK, page_name, starts_with_mark, write_file
-from .instrument import Instrument, Query, list_instruments
+from .instrument_data import Instrument, list_instruments
 from .kinds import FIGURES, Figure
 
 _PAGES, _ASSETS = "instruments", "assets"
@@ -52,7 +54,7 @@ def write_report(
         instrument = waiting.pop(0)  # off the list, so that only one instrument's frames are in memory
         name = page_name(instrument.symbol)
         write_file(folder / _PAGES / name, _instrument_page(templates, instrument).encode())
-        overview.append(tables.overview_row(instrument, name))
+        overview.append(table_rows.overview_row(instrument, name))
         if progress:
             progress("Writing the report", len(overview), total)
     counts = Counter(concern for row in overview for concern in row.concerns)
@@ -75,8 +77,8 @@ def _templates() -> jinja2.Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     shared: dict[str, Any] = {
-        "formats": formats,
-        "tables": tables,
+        "wording": wording,
+        "table_rows": table_rows,
         "mark": MARK,
         "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }
@@ -104,7 +106,7 @@ def _instrument_page(templates: jinja2.Environment, instrument: Instrument) -> s
     ]
     return templates.get_template("instrument.html").render(
         instrument=instrument,
-        headlines=[tables.headline(instrument, model) for model in models],
+        headlines=[table_rows.headline(instrument, model) for model in models],
         figures=figures,
         config=CONFIG,
     )

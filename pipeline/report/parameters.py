@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from .charts import BLUE, MARGIN, Drawing, NothingToDrawError, source, zoom
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _MOST_REFITS = 130
 _COLUMNS = 4

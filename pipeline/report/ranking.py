@@ -5,10 +5,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import BLUE, GREY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
-from .instrument import Instrument
-from .tables import headline, is_rejected
+from .instrument_data import Instrument
+from .table_rows import headline, is_rejected
 
 _GROUPS = {True: "Among the best", False: "Shown to be worse", None: "Not tested"}
 _COLOURS = dict(zip(_GROUPS.values(), (BLUE, VERMILION, GREY), strict=True))
@@ -37,7 +37,7 @@ def verdict(instrument: Instrument) -> str:
     rows = rows.drop_nulls(loss).sort(loss, "model")
     best = rows.row(0, named=True)
     name = best["model"]
-    period = f"{formats.count(best['days'], 'day')}, {best['first_date']} to {best['last_date']}"
+    period = f"{wording.counted(best['days'], 'day')}, {best['first_date']} to {best['last_date']}"
     if len(rows) == 1:
         return f"Only {name} can be judged ({period}), so there is nothing to compare." + _breaches(
             instrument, name
@@ -71,8 +71,8 @@ def _breaches(instrument: Instrument, model: str) -> str:
         for side in (tested.long, tested.short)
         if is_rejected(side["kupiec_p"])
     ]
-    days = formats.count(tested.long["days"], "day")
-    subject = f" Over all its {days}, the {formats.level(tested.level)} VaR of {model}"
+    days = wording.counted(tested.long["days"], "day")
+    subject = f" Over all its {days}, the {wording.percent(tested.level)} VaR of {model}"
     if findings:
         return f"{subject} was breached {_listed(findings)}."
     if tested.level * tested.long["days"] < 2:

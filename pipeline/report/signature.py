@@ -3,9 +3,9 @@
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import BLUE, INK, MUTED, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _TICK_SECONDS = [1, 5, 15, 60, 300, 900, 3600]
 
@@ -25,7 +25,7 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
     rows = rows.with_columns(
         pl.col("recommended").fill_null(False).cast(pl.Int8),
         seconds=(60 * pl.col("minutes")).round(3),
-        interval=pl.Series([formats.interval(minutes) for minutes in rows["minutes"]]),
+        interval=pl.Series([wording.interval(minutes) for minutes in rows["minutes"]]),
         align=pl.when(place < 0.15)
         .then(pl.lit("left"))
         .when(place > 0.85)
@@ -80,14 +80,14 @@ def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
 
 def _caption(instrument: Instrument, rows: pl.DataFrame) -> str:
     recommended = rows.filter(pl.col("recommended") == 1)["minutes"]
-    days = formats.count(max(rows["days"]), "complete day")
-    in_use = f"Forecasts use {formats.interval(instrument.minutes)}"
+    days = wording.counted(max(rows["days"]), "complete day")
+    in_use = f"Forecasts use {wording.interval(instrument.minutes)}"
     if recommended.is_empty():
         finding = f"No interval is recommended on the evidence of {days}. {in_use}."
     else:
         doubt = ", which is shorter" if instrument.minutes < recommended[0] else ""
         finding = (
             f"Over {days}, the shortest interval at which the bias has vanished is "
-            f"{formats.interval(recommended[0])}. {in_use}{doubt}."
+            f"{wording.interval(recommended[0])}. {in_use}{doubt}."
         )
     return f"{finding} Bid-ask bounce makes the bias negative; stale or interpolated prices make it positive."

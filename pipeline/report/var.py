@@ -5,7 +5,7 @@ import json
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import (
     BLUE,
     GREY,
@@ -19,7 +19,7 @@ from .charts import (
     series,
     zoom,
 )
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _SIDES = ("long", "short")
 _COLOURS = {"Return": GREY, "VaR, long and short": BLUE, "Long breach": VERMILION, "Short breach": INK}
@@ -35,7 +35,7 @@ def draw_var(instrument: Instrument, model: str | None) -> Drawing:
     levels = instrument.levels
     places = list(range(len(levels)))
     risk = risk.with_columns(place=pl.col("level").replace_strict(levels, places))
-    menu = alt.binding_select(options=places, labels=[formats.level(x) for x in levels], name="Level ")
+    menu = alt.binding_select(options=places, labels=[wording.percent(x) for x in levels], name="Level ")
     level = alt.param(name="level", value=levels.index(instrument.headline_level), bind=menu)
 
     days = risk.with_columns(column=pl.format("{}{}", "side", "place")).pivot(
@@ -91,6 +91,6 @@ def _title(risk: pl.DataFrame, model: str | None, level: float) -> str:
     days = risk.filter(side="long")["breach"].count()
     long, short = (risk.filter(side=side)["breach"].sum() for side in _SIDES)
     return (
-        f"{formats.level(level)} VaR of {model}: {long} long and {short} short breaches in "
-        f"{formats.count(days, 'day')}, {formats.number(level * days, 1)} expected of each"
+        f"{wording.percent(level)} VaR of {model}: {long} long and {short} short breaches in "
+        f"{wording.counted(days, 'day')}, {wording.number(level * days, 1)} expected of each"
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import (
     BLUE,
     GREY,
@@ -17,7 +17,7 @@ from .charts import (
     series,
     zoom,
 )
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _MEANINGS = {
     "rv_scaled": "scaled up for the overnight gap",
@@ -40,7 +40,7 @@ _LINES = (_Line("Realized", "realized", GREY, 1), _Line("Forecast the day before
 def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     if instrument.minutes is None:
         raise NothingToDrawError(instrument.why_no_forecast(model))
-    grid = formats.interval(instrument.minutes)
+    grid = wording.interval(instrument.minutes)
     complete = instrument.days.filter(status="ok")
     forecasts = instrument.forecasts.filter(pl.col("model").eq_missing(model))
     measure = "rv_scaled" if instrument.overnight == "scaled" else "rv_overnight"

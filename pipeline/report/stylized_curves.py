@@ -6,10 +6,10 @@ import altair as alt
 import polars as pl
 
 from ...models.diagnostics.stylized_facts import FEWEST_DAYS
-from . import formats
+from .. import wording
 from .charts import BLUE, INK, MARGIN, Drawing, NothingToDrawError, series, source, zoom
-from .instrument import Instrument
-from .tables import Row, is_rejected
+from .instrument_data import Instrument
+from .table_rows import Row, is_rejected
 
 
 class _Panel(NamedTuple):
@@ -39,9 +39,9 @@ def draw_facts(instrument: Instrument, model: str | None) -> Drawing:
     if not curves:
         raise NothingToDrawError(
             f"The stylized facts need {FEWEST_DAYS} complete days with a realized variance that varies; "
-            f"{formats.count(facts['days'], 'day')} can be counted so far."
+            f"{wording.counted(facts['days'], 'day')} can be counted so far."
         )
-    number = formats.number
+    number = wording.number
     subtitles = {
         "density": f"Skewness {number(facts['skewness'])}, kurtosis {number(facts['kurtosis'])}",
         "autocorrelation": f"GPH d {number(facts['gph_d'])} (s.e. {number(facts['gph_se'])}), "
@@ -56,13 +56,13 @@ def _slopes(facts: Row) -> str:
     if facts["leverage_return"] is None:
         return ""
     gain, loss = facts["leverage_return"], -facts["leverage_return"] - facts["leverage_negative"]
-    return f"{formats.signed(loss)} per 1% lost, {formats.signed(gain)} per 1% gained"
+    return f"{wording.signed(loss)} per 1% lost, {wording.signed(gain)} per 1% gained"
 
 
 def _caption(facts: Row) -> str:
     sentences = [
         f"Over {facts['days']:,} complete days from {facts['first_date']} to {facts['last_date']}, "
-        f"on the {formats.interval(facts['minutes'])} grid."
+        f"on the {wording.interval(facts['minutes'])} grid."
     ]
     if facts["gph_d"] is not None:
         if facts["gph_d"] > 1.96 * facts["gph_se"]:
@@ -71,7 +71,7 @@ def _caption(facts: Row) -> str:
             sentences.append("These days show no long memory: d is not clearly above zero.")
     if facts["adf_p"] is not None:
         verdict = "rejects" if is_rejected(facts["adf_p"]) else "does not reject"
-        sentences.append(f"The ADF test {verdict} a unit root (p {formats.p_value(facts['adf_p'])}).")
+        sentences.append(f"The ADF test {verdict} a unit root (p {wording.p_value(facts['adf_p'])}).")
     return " ".join(sentences)
 
 

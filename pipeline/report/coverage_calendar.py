@@ -3,9 +3,9 @@
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import BLUE, GREY, INK, ORANGE, Drawing, NothingToDrawError, series, source, zoom
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _FULL = 0.95
 # Apart in lightness too, so that they survive a grey print.
@@ -67,8 +67,8 @@ def draw_coverage(instrument: Instrument, model: str | None) -> Drawing:
         )
         .add_params(zoom())
         .properties(
-            title=f"{formats.count(len(instrument.days), 'day')} with prices, {thin:,} of them thin; "
-            f"{formats.count(gaps, 'gap')} with missing days",
+            title=f"{wording.counted(len(instrument.days), 'day')} with prices, {thin:,} of them thin; "
+            f"{wording.counted(gaps, 'gap')} with missing days",
             height=max(40, 15 * len(years)),
         )
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 SIGNIFICANCE = 0.05
 ISSUES_OF_A_KIND = 5

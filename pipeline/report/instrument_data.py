@@ -1,20 +1,16 @@
 """What the report knows about one instrument. Each frame is queried when it is first needed."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any, Protocol
 
 import polars as pl
+
+from ..warehouse.views import Query
 
 # Shown first, in this order; other models follow by name.
 _LEADING_MODELS = ("blend", "arfimax-skst")
 _HEADLINE_LEVEL = 0.01
-
-
-class Query(Protocol):
-    def __call__(self, sql: str, params: Sequence[Any] | None = None, /) -> pl.DataFrame: ...
 
 
 @dataclass(frozen=True)
