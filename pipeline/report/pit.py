@@ -7,9 +7,9 @@ from scipy import stats
 
 from ...models import registry
 from ...models.interfaces import Distribution, Floats
-from . import formats
+from .. import wording
 from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _FEWEST_DAYS = 50
 _COLOURS = {"Observed": BLUE, "Expected, with its 95% band": INK}
@@ -78,7 +78,7 @@ def transform(instrument: Instrument, model: str) -> tuple[str, Floats]:
     if len(days) < _FEWEST_DAYS:
         raise NothingToDrawError(
             f"The histogram needs {_FEWEST_DAYS} days with a forecast and a return; "
-            f"{model} has {formats.count(len(days), 'day')}."
+            f"{model} has {wording.counted(len(days), 'day')}."
         )
     days = days.sort("as_of")
     z = days.select((pl.col("long", "short", "ret") - pl.col("mean")) / pl.col("sigma")).to_numpy()

@@ -10,10 +10,10 @@ from scipy import stats
 
 from volhouse.pipeline.errors import SettingsError, VolhouseError
 from volhouse.pipeline.report.charts import NothingToDrawError
-from volhouse.pipeline.report.coverage import calendar
+from volhouse.pipeline.report.coverage_calendar import calendar
 from volhouse.pipeline.report.densities import draw_densities
 from volhouse.pipeline.report.export import save_plot
-from volhouse.pipeline.report.instrument import list_instruments
+from volhouse.pipeline.report.instrument_data import list_instruments
 from volhouse.pipeline.report.kinds import KINDS
 from volhouse.pipeline.report.parameters import draw_parameters
 from volhouse.pipeline.report.pit import transform

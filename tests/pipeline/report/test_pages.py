@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from volhouse.pipeline import wording
 from volhouse.pipeline.errors import SettingsError
-from volhouse.pipeline.report import formats
 from volhouse.pipeline.report.files import page_name
 from volhouse.pipeline.report.pages import write_report
 
@@ -134,4 +134,4 @@ def test_page_names_are_safe_and_distinct_even_where_case_is_ignored(symbols):
     [(-2.326, "−2.33"), (0.00314, "+0.0031"), (1234.5, "+1,234.50"), (None, "–"), (float("nan"), "–")],
 )
 def test_a_small_var_keeps_two_digits(value, text):
-    assert formats.signed(value) == text
+    assert wording.signed(value) == text
