@@ -1,14 +1,13 @@
 """`capital`: minimum capital risk requirements."""
 
-import json
 from typing import Annotated
 
 import typer
 
 from ..pipeline.errors import SettingsError
-from .options import ProjectOption, open_project, require_known, require_symbols
+from .options import ProjectOption, open_project
 from .status import warn_if_stale
-from .terminal import emit, say, warn
+from .terminal import emit_json, say, warn
 
 PAPERS_HORIZONS = (1, 10, 30)
 
@@ -43,15 +42,12 @@ def capital(
     if not models:
         raise SettingsError("volhouse.toml: [forecast] models is empty. Add one, then run: volhouse run")
     model = models[0] if model is None else model
-    require_known("model", model, models)
-    if symbol is not None:
-        require_symbols(project.sql, [symbol])
     from ..pipeline.queries.capital import FIGURES, capital_table
     from .tables import show_table
 
     table, reasons = capital_table(project, symbol, model, horizon or PAPERS_HORIZONS, paths, seed)
     if as_json:
-        emit([json.dumps(table.to_dicts(), indent=2, ensure_ascii=False, default=str), "\n"])
+        emit_json(table.to_dicts())
     elif table.is_empty():
         say("There is no forecast to start from.")
     else:

@@ -10,7 +10,7 @@ import typer
 
 from ..flows.watcher import Watcher
 from ..pipeline.wording import counted
-from .options import ProjectOption, open_project, require_symbols
+from .options import ProjectOption, open_project
 from .progress import ProgressBars
 from .terminal import complain, say, warn
 
@@ -57,7 +57,9 @@ def refresh(
     """Update stale forecasts and backtests, without Prefect."""
     project = open_project(context, folder)
     if symbols:
-        require_symbols(project.sql, symbols)
+        from ..pipeline.queries.names import chosen_symbols
+
+        chosen_symbols(project.sql, symbols)
     with narrated() as narrator:
         narrator.refreshed(project.refresh(symbols or None, progress=narrator.progress))
 

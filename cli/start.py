@@ -9,7 +9,7 @@ import typer
 from .figures import make_report
 from .jobs import narrated, run_main_job
 from .options import named_folder
-from .status import default_level, show_next_var
+from .status import show_next_var
 from .terminal import say
 
 
@@ -26,6 +26,7 @@ def demo(
     """
     from ..pipeline import Project
     from ..pipeline.demo import create_demo
+    from ..pipeline.queries.next_var import headline_level
 
     target = target or named_folder(context, folder) or Path("volhouse-demo")
     with narrated() as narrator:
@@ -34,8 +35,9 @@ def demo(
         project = Project.open(target)
         run_main_job(project, narrator)
         index = make_report(project)
+        forecast = project.settings.forecast
         with project.snapshot() as query:
-            show_next_var(query, default_level(project), project.settings.forecast.models)
+            show_next_var(query, headline_level(forecast.levels), forecast.models)
         say(f"\nThe report on these simulated prices: {index}")
         say(f"Next, try: volhouse backtest --project {shlex.quote(str(target))}")
 

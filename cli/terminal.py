@@ -1,5 +1,6 @@
 """Results to stdout, complaints to stderr. Text is written as it is, never read as markup."""
 
+import json
 import os
 import re
 import sys
@@ -30,6 +31,11 @@ def warn(messages: Iterable[str]) -> None:
 def emit(pieces: Iterable[str]) -> None:
     """Write data to stdout unchanged."""
     _write(sys.stdout, pieces)
+
+
+def emit_json(value: object) -> None:
+    """Write indented JSON to stdout, with dates and times in ISO 8601."""
+    emit([json.dumps(value, indent=2, ensure_ascii=False, default=lambda time: time.isoformat()), "\n"])
 
 
 def _lines(message: str) -> Iterable[str]:

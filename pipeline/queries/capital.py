@@ -1,4 +1,4 @@
-"""Capital requirements from the stored parameters. Nothing is written."""
+"""Minimum capital risk requirements, simulated from the parameters of the current forecasts."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -7,9 +7,13 @@ import polars as pl
 
 from ...models.risk.capital import requirements
 from ..project import Project
+from ..refresh.backlog import BEGINNING, backlogs
 from ..refresh.horizons.origins import obstacle, origins
 from ..warehouse.store import Warehouse
-from ..warehouse.tables import DATE, INSTRUMENTS, INT, MODEL_STATUS, REAL, TEXT
+from ..warehouse.tables import DATE, INT, REAL, TEXT
+from ..warehouse.views import querying
+from .names import chosen_symbols, require_known
+from .next_var import model_states
 
 FIGURES = ("capital", "lower", "upper", "empirical")
 _COLUMNS = {"symbol": TEXT, "model": TEXT, "as_of": DATE, "horizon": INT, "side": TEXT}
@@ -21,19 +25,18 @@ def capital_table(
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """The requirements of one instrument or of all, and by symbol why any has none."""
     settings, rows = project.settings, []
-    with Warehouse(project.root / "warehouse", settings.warehouse).reading() as snapshot:
-        instruments = snapshot.read(INSTRUMENTS).select("symbol", "stale_from")
-        if symbol is not None:
-            instruments = instruments.filter(pl.col("symbol") == symbol)
-        statuses = (
-            snapshot.read(MODEL_STATUS)
-            .filter(pl.col("model") == model, pl.col("fingerprint") == settings.model_fingerprint(model))
-            .join(instruments, on="symbol")
-            .filter((pl.col("stale_from") > pl.col("as_of")) | pl.col("stale_from").is_null())
-        )
-        reasons = dict.fromkeys(instruments["symbol"], _OUTDATED)
-        reasons |= dict(statuses.select("symbol", "reason").drop_nulls().iter_rows())
-        newest = statuses.filter(pl.col("reason").is_null(), pl.col("as_of").is_not_null())
+    require_known("model", model, settings.forecast.models)
+    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+    with warehouse.reading() as snapshot, querying(snapshot) as query:
+        chosen_symbols(query, [symbol])
+        # A model whose settings have changed is replayed from the beginning.
+        changed = [
+            each.symbol for each in backlogs(snapshot, settings) if each.replay.get(model) == BEGINNING
+        ]
+        states = model_states(query, symbol).filter(~pl.col("symbol").is_in(changed), model=model)
+        reasons = dict.fromkeys([symbol] if symbol else query("FROM instruments")["symbol"], _OUTDATED)
+        reasons |= dict(states.select("symbol", "reason").drop_nulls().iter_rows())
+        newest = states.filter(pl.col("reason").is_null())
         for origin in origins(snapshot, settings, model, newest):
             try:
                 rows += [

@@ -1,11 +1,14 @@
 """Positions, and their risk in money."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
 from ..errors import SettingsError
+from ..warehouse.views import Query
+from .names import chosen_symbols
+from .next_var import horizon_var, next_var
 
 #: Amounts by symbol; under None, the amount for every other symbol. A negative one is short.
 Positions = dict[str | None, float]
@@ -31,8 +34,15 @@ def parse_positions(texts: Iterable[str]) -> Positions:
     return positions
 
 
-def in_money(risks: pl.DataFrame, positions: Positions) -> pl.DataFrame:
-    """The rows on each position's side, with `var` and `es` turned into what it loses at those returns."""
+def position_losses(query: Query, positions: Positions, level: float, order: Sequence[str]) -> pl.DataFrame:
+    """What each position loses, in its own currency, at the current VaR and shortfall of each horizon."""
+    chosen_symbols(query, positions)
+    one_day, longer = (var(query, None, level, order) for var in (next_var, horizon_var))
+    risks = pl.concat(
+        [one_day.with_columns(horizon=1).select(longer.columns), longer], how="vertical_relaxed"
+    )
+    pairs = one_day.select("symbol", "model").unique(maintain_order=True)
+    risks = pairs.join(risks, on=pairs.columns, maintain_order="left_right")  # each model's horizons together
     amounts = [positions.get(symbol, positions.get(None, 0.0)) for symbol in risks["symbol"]]
     amount = pl.col("amount")
     return (

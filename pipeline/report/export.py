@@ -1,15 +1,14 @@
 """One figure of the report as a PNG or SVG file."""
 
 import textwrap
-from collections.abc import Iterable
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import altair as alt
 import vl_convert
 
-from ..errors import SettingsError, VolhouseError
+from ..errors import VolhouseError
+from ..queries.names import require_known
 from ..warehouse.views import Query
 from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
 from .files import write_file
@@ -17,20 +16,19 @@ from .instrument_data import Instrument, list_instruments
 from .kinds import FIGURES, Figure
 
 _WIDTH = 900
-_MOST_CHOICES = 20
 
 
 def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | None = None) -> None:
     """Draw one figure into `path`. Without `model`, it shows the report's first model that has it."""
     figures = {figure.kind: figure for figure in FIGURES}
-    _require("kind of plot", kind, figures)
+    require_known("kind of plot", kind, figures)
     suffix = path.suffix.lower()
-    _require("file suffix", suffix, [".png", ".svg"])
+    require_known("file suffix", suffix, [".png", ".svg"])
     instruments = {instrument.symbol: instrument for instrument in list_instruments(query)}
-    _require("symbol", symbol, instruments)
+    require_known("symbol", symbol, instruments)
     instrument = instruments[symbol]
     if model is not None:
-        _require("model", model, instrument.models)
+        require_known("model", model, instrument.models)
 
     spec = _spec(_first_drawing(figures[kind], instrument, [model] if model else instrument.models), symbol)
     if suffix == ".png":
@@ -47,19 +45,6 @@ def _first_drawing(figure: Figure, instrument: Instrument, models: list[str]) ->
         except NothingToDrawError as reason:
             reasons.append(reason)
     raise VolhouseError(f'{instrument.symbol}: there is no "{figure.kind}" plot to draw. {reasons[0]}')
-
-
-def _require(what: str, given: str, known: Iterable[str]) -> None:
-    choices = list(known)
-    if given in choices:
-        return
-    if not choices:
-        raise SettingsError(f'Unknown {what} "{given}": the warehouse has none yet. Run: volhouse run')
-    listed = ", ".join(choices)
-    if len(choices) > _MOST_CHOICES:
-        nearest = get_close_matches(given.upper(), choices, _MOST_CHOICES, cutoff=0)
-        listed = f"{', '.join(nearest)}, and {len(choices) - _MOST_CHOICES} more"
-    raise SettingsError(f'Unknown {what} "{given}". Choose from: {listed}')
 
 
 def _spec(drawing: Drawing, symbol: str) -> dict[str, Any]:

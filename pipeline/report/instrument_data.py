@@ -6,11 +6,11 @@ from functools import cached_property
 
 import polars as pl
 
+from ..queries.next_var import headline_level, horizon_var, model_states, next_var
 from ..warehouse.views import Query
 
 # Shown first, in this order; other models follow by name.
 _LEADING_MODELS = ("blend", "arfimax-skst")
-_HEADLINE_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -90,23 +90,16 @@ class Instrument:
 
     @cached_property
     def horizons(self) -> pl.DataFrame:
-        """VaR over several days, of the models that have a current forecast."""
-        rows = self.select("model, as_of, horizon, side, level, var, es", "var_horizons", "horizon")
-        return rows.join(self.next_day, on=["model", "as_of"], how="semi").filter(pl.col("horizon") > 1)
+        return horizon_var(self.query, self.symbol)
 
     @cached_property
     def status(self) -> pl.DataFrame:
-        return self.select("model, as_of, reason", "model_status", "model")
+        return model_states(self.query, self.symbol)
 
     @cached_property
     def next_day(self) -> pl.DataFrame:
-        """The VaR made on the newest finished day. An older forecast never stands in for a missing one."""
-        current = self.status.filter(pl.col("reason").is_null() & (self.stale_from is None))
-        return (
-            self.risk.join(current, on=["model", "as_of"], how="semi")
-            .join(self.forecasts.select("model", "date", "sigma"), on=["model", "date"], how="left")
-            .sort("level", descending=True)
-        )
+        sigmas = self.forecasts.select("model", "date", "sigma")
+        return next_var(self.query, self.symbol).join(sigmas, on=["model", "date"], how="left")
 
     @cached_property
     def models(self) -> list[str]:
@@ -124,17 +117,13 @@ class Instrument:
 
     @property
     def headline_level(self) -> float | None:
-        """1%, or the level nearest to it by ratio."""
-        ratio = {level: max(level / _HEADLINE_LEVEL, _HEADLINE_LEVEL / level) for level in self.levels}
-        return min(ratio, key=ratio.__getitem__, default=None)
+        return headline_level(self.levels) if self.levels else None
 
     def why_no_forecast(self, model: str | None) -> str:
         if self.last_date is None and not self.issues.is_empty():
             return "It has no usable price. See its data issues."
         if self.last_date is None:
             return "No usable price falls within its trading hours. Check the time zone and the calendar."
-        if self.stale_from is not None:
-            return f"The data have changed from {self.stale_from} on. Run: volhouse refresh"
         reasons = self.status.filter(pl.col("model").eq_missing(model))["reason"].drop_nulls()
         if reasons.is_empty():
             return "No forecast has been made yet. Run: volhouse refresh"

@@ -1,10 +1,12 @@
-"""The tables of `volhouse backtest` for a period or in sample. Nothing is stored."""
+"""Backtests and comparisons of models: as stored, for a period, as published, or in sample."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from ..project import Project
 from ..refresh.evaluation.backtests import backtests
 from ..refresh.evaluation.comparison import common_days, comparison
 from ..refresh.evaluation.outcomes import realized_days, var_outcomes
@@ -12,8 +14,19 @@ from ..refresh.evaluation.stored_comparison import forecasting
 from ..refresh.forecasts.job import model_of
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
+from ..warehouse.store import Warehouse
 from ..warehouse.tables import BACKTESTS, MODEL_COMPARISON
+from ..warehouse.views import Query, querying
 from .in_sample import fitted_outcomes
+from .names import chosen_symbols
+
+# No σ is published. The restated one serves, as it only weights the shortfall's residuals.
+_PUBLISHED = """
+SELECT symbol, model, side, level, date, ret, var, es, sigma
+FROM published_var JOIN daily USING (symbol, date)
+LEFT JOIN (SELECT symbol, model, date, as_of, sigma FROM forecasts) USING (symbol, model, date, as_of)
+WHERE status <> 'open' AND ret IS NOT NULL AND ($1::VARCHAR IS NULL OR symbol = $1) AND date BETWEEN $2 AND $3
+"""
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,33 @@ class Review:
     notes: list[str] = field(default_factory=list)
 
 
-def out_of_sample(
+def reviews(
+    project: Project, symbol: str | None, first: dt.date, last: dt.date, *, published: bool, in_sample: bool
+) -> Iterator[tuple[str, Review]]:
+    """The review of one symbol or of each, over the days from `first` to `last`, all from one commit."""
+    settings = project.settings
+    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+    with warehouse.reading() as snapshot, querying(snapshot) as query:
+        symbols = chosen_symbols(query, [symbol])
+        if published:
+            tested, compared = published_backtests(query, symbol, first, last), MODEL_COMPARISON.empty()
+        elif in_sample or (first, last) != (dt.date.min, dt.date.max):
+            compute = _in_sample if in_sample else _out_of_sample
+            yield from ((name, compute(snapshot, settings, name, first, last)) for name in symbols)
+            return
+        else:
+            tested, compared = query("FROM backtests"), query("FROM model_comparison")
+    yield from ((name, Review(tested.filter(symbol=name), compared.filter(symbol=name))) for name in symbols)
+
+
+def published_backtests(
+    query: Query, symbol: str | None, first: dt.date = dt.date.min, last: dt.date = dt.date.max
+) -> pl.DataFrame:
+    """Rows like those of `backtests` for the VaR as first issued, against the returns as known now."""
+    return backtests(query(_PUBLISHED, [symbol, first, last]))
+
+
+def _out_of_sample(
     snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date
 ) -> Review:
     models = dict(forecasting(snapshot).select("symbol", "model").iter_rows()).get(symbol, [])
@@ -34,7 +73,7 @@ def out_of_sample(
     return Review(backtests(outcomes), comparison(outcomes, days, models))
 
 
-def in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date) -> Review:
+def _in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date) -> Review:
     """The fits use the whole history. The period only chooses the days that are judged."""
     fitted, compared, notes = [], [], []
     for name in settings.forecast.models:

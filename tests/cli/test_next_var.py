@@ -1,0 +1,82 @@
+"""`status`, `capital` and the report agree on which forecast is tomorrow's, and on the level they show."""
+
+import datetime as dt
+import json
+
+import pytest
+
+from volhouse.pipeline import Project
+from volhouse.pipeline.queries.next_var import headline_level, model_states, next_var
+from volhouse.pipeline.report.instrument_data import list_instruments
+from volhouse.pipeline.report.table_rows import headline
+
+
+def answers(volhouse, folder):
+    """What `status --json` says, and the report's headline for LONG."""
+    status = json.loads(volhouse("status", "--json", "--position", "1e6", "--project", folder).out)
+    with Project.open(folder).snapshot() as query:
+        return status, headline(list_instruments(query)[0], "riskmetrics")
+
+
+@pytest.mark.parametrize(
+    ("levels", "level"),
+    [([0.05, 0.01], 0.01), ([0.1, 0.025], 0.025), ([0.001, 0.05], 0.05), ([0.005, 0.02], 0.02)],
+)
+def test_the_headline_level_is_the_nearest_to_one_percent_in_any_order(levels, level):
+    assert headline_level(levels) == headline_level(levels[::-1]) == level
+
+
+def test_status_and_the_report_show_the_same_level_where_one_percent_is_not_set(volhouse, loaded):
+    with (loaded / "volhouse.toml").open("a") as file:
+        file.write("levels = [0.1, 0.025]\n")
+    volhouse("refresh", "--project", loaded)
+    status, line = answers(volhouse, loaded)
+    assert [(row["level"], row["var"]) for row in status["var"]] == [
+        (0.025, side["var"]) for side in (line.risk.long, line.risk.short)
+    ]
+
+
+def test_a_corrected_day_withholds_the_var_until_the_refresh(volhouse, loaded):
+    before, _ = answers(volhouse, loaded)
+    file = loaded / "inbox" / "LONG.csv"
+    file.write_text(file.read_text().rpartition(",")[0] + ",50\n")  # the last trade of Friday 2024-09-27
+    volhouse("ingest", "--project", loaded)
+    status, line = answers(volhouse, loaded)
+    reason = "has data that changed from 2024-09-27 on. Run: volhouse refresh"
+    assert status["var"] == status["var_horizons"] == status["positions"] == []
+    assert {"symbol": "LONG", "model": "riskmetrics", "reason": reason} in status["no_forecast"]
+    assert line.risk is None and reason in line.reason
+    assert reason in volhouse("status", "--project", loaded).out
+    capital = volhouse("capital", "--json", "--project", loaded)
+    assert json.loads(capital.out) == [] and reason in capital.err
+
+    volhouse("refresh", "--project", loaded)
+    status, line = answers(volhouse, loaded)
+    assert status["var"][0]["var"] == line.risk.long["var"] != before["var"][0]["var"]
+
+
+def test_capital_is_withheld_after_a_change_of_the_models_settings(volhouse, loaded):
+    with (loaded / "volhouse.toml").open("a") as file:
+        file.write("window = 120\n")
+    capital = volhouse("capital", "LONG", "--json", "--project", loaded)
+    assert json.loads(capital.out) == [] and "present files and settings" in capital.err
+
+
+@pytest.mark.parametrize(
+    ("monday", "stale_from", "current"),
+    [("open", "2024-09-30", True), ("open", "2024-09-27", False), ("ok", "2024-09-30", False)],
+)
+def test_prices_of_a_day_still_open_leave_fridays_forecast_current(loaded, monday, stale_from, current):
+    with Project.open(loaded).snapshot() as stored:
+
+        def query(sql, params):
+            """The warehouse as an ingest of Monday's prices leaves it."""
+            days = (
+                f"SELECT symbol, date, status FROM main.daily UNION SELECT 'LONG', '2024-09-30', '{monday}'"
+            )
+            instruments = f"SELECT symbol, DATE '{stale_from}' AS stale_from FROM main.instruments"
+            views = f"daily AS (SELECT * REPLACE (date::DATE AS date) FROM ({days}))"
+            return stored(f"WITH {views}, instruments AS ({instruments}) {sql}", params)
+
+        assert (model_states(query, "LONG")["reason"].item() is None) == current
+        assert set(next_var(query, "LONG")["date"]) == ({dt.date(2024, 9, 30)} if current else set())
