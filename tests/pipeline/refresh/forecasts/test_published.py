@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 from support import NEW_YORK, simulated_days, spaced
 from volhouse.pipeline import SettingsError
-from volhouse.pipeline.queries.published_backtests import published_backtests
+from volhouse.pipeline.queries.backtest_reviews import published_backtests
 
 DAYS = simulated_days(34)
 DATES = list(DAYS)
