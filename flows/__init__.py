@@ -1,22 +1,17 @@
-"""The main job as Prefect flows. Each takes the project's folder.
+"""The main job as Prefect flows. Importing them switches off Prefect's telemetry, unless you have set it."""
 
-Prefect takes seconds to import, so that waits until a flow is asked for.
-"""
+import os
 
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from .main_job import ingest, refresh, run
+# Prefect reads these once, on import, and this file runs before any module of the package imports it.
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+os.environ.update({name: value for name, value in NO_TELEMETRY.items() if name not in os.environ})
 
-__all__ = ["ingest", "refresh", "run"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .environment import disable_telemetry
-
-    disable_telemetry()
-    from . import main_job
-
-    return getattr(main_job, name)
+# The names of __init__.pyi load on first use, since Prefect takes seconds to import.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -47,7 +47,7 @@ def _connect(address: str, stack: ExitStack) -> Any:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise SettingsError(
-            '--dask needs prefect-dask, which is not installed.\nRun: pip install "volhouse[dask]"'
+            "--dask needs Dask and its Prefect plugin.\nRun: pip install distributed prefect-dask"
         ) from None
     if address == "local":
         stack.enter_context(dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}))

@@ -3,13 +3,6 @@
 import os
 from pathlib import Path
 
-NO_TELEMETRY = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-}
-
 # Only the terminal's handlers are silenced: a run's log still reaches the server.
 QUIET_TERMINAL = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
@@ -31,13 +24,9 @@ def prepared_home(root: Path) -> Path:
     return home
 
 
-def disable_telemetry() -> None:
-    _set_defaults(NO_TELEMETRY)
-
-
 def configure_for_command(root: Path) -> None:
     """Keep Prefect's state inside the project, and its log off the terminal."""
-    _set_defaults(NO_TELEMETRY | QUIET_TERMINAL)
+    _set_defaults(QUIET_TERMINAL)
     if not os.environ.get("PREFECT_HOME"):
         os.environ["PREFECT_HOME"] = str(project_home(root))
         # Prefect looks for profiles in its home, so moving that would hide the user's own.

@@ -1,0 +1,3 @@
+from .main_job import ingest, refresh, run
+
+__all__ = ["ingest", "refresh", "run"]
