@@ -16,8 +16,7 @@ from distributed import LocalCluster
 from polars.testing import assert_frame_equal
 
 from support import NEW_YORK, Desk, simulated_days
-from volhouse.flows import cluster
-from volhouse.flows.environment import NO_TELEMETRY
+from volhouse.flows import NO_TELEMETRY, cluster
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import SettingsError, VolhouseError
 from volhouse.pipeline.ingest.deliveries import load
@@ -185,5 +184,5 @@ def test_a_wrong_address_is_a_wrong_argument(tmp_path, address):
 
 def test_a_missing_extra_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "prefect_dask.task_runners", None)
-    with pytest.raises(SettingsError, match=r'pip install "volhouse\[dask\]"'):
+    with pytest.raises(SettingsError, match="pip install distributed prefect-dask"):
         cluster.dask_cluster("local", tmp_path).__enter__()
