@@ -5,7 +5,7 @@ from typing import NamedTuple
 import altair as alt
 import polars as pl
 
-from . import formats
+from .. import wording
 from .charts import (
     BLUE,
     GREY,
@@ -17,7 +17,7 @@ from .charts import (
     series,
     zoom,
 )
-from .instrument import Instrument
+from .instrument_data import Instrument
 
 _MEANINGS = {
     "rv_scaled": "scaled up for the overnight gap",
@@ -40,7 +40,7 @@ _LINES = (_Line("Realized", "realized", GREY, 1), _Line("Forecast the day before
 def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     if instrument.minutes is None:
         raise NothingToDrawError(instrument.why_no_forecast(model))
-    grid = formats.interval(instrument.minutes)
+    grid = wording.interval(instrument.minutes)
     complete = instrument.days.filter(status="ok")
     forecasts = instrument.forecasts.filter(pl.col("model").eq_missing(model))
     measure = "rv_scaled" if instrument.overnight == "scaled" else "rv_overnight"
@@ -55,9 +55,10 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     base = over_time(break_at_gaps(days.sort("date")))
     drawn = [line for line in _LINES if days[line.field].count()]
     colours = {line.name: line.colour for line in drawn}
+    points = alt.OverlayMarkDef(clip=False) if len(days) < _FEW_DAYS else False
     lines = [
         base.transform_calculate(series=f"'{name}'")
-        .mark_line(strokeWidth=width, strokeJoin="round", point=len(days) < _FEW_DAYS)
+        .mark_line(strokeWidth=width, strokeJoin="round", point=points)
         .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
         for name, field, _, width in drawn
     ]
