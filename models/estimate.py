@@ -4,14 +4,15 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from .abilities import HasRegimes, HasResiduals, Simulates, provides, require, traits
 from .checks import DataError, as_history, check_series, complete_span
-from .interfaces import Covariances, Filtered, Fit, Floats, FullModel, History, Model, Paths, Regimes
+from .interfaces import Covariances, Filtered, Fit, Floats, History, Model, Paths, Regimes
 from .registry import build
 from .rolling import needed_columns, usable_days
 
@@ -56,13 +57,11 @@ def fit(
         )
     window = history[usable_days(built, history)]
     least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * len(built.param_names))
-    check_series(window.returns, least, are_returns=not getattr(built, "fits_levels", False))
+    check_series(window.returns, least, are_returns=not traits(built).fits_levels)
     with np.errstate(all="ignore"):
         result = built.fit(window)
     name = model if isinstance(model, str) else type(model).__name__
-    estimate = Estimate(
-        name, cast(FullModel, built), window, result, frozenset(dict(options.get("fixed", ())))
-    )
+    estimate = Estimate(name, built, window, result, frozenset(dict(options.get("fixed", ()))))
     if not estimate.converged:
         warnings.warn(estimate.summary(), RuntimeWarning, stacklevel=2)
     return estimate
@@ -71,12 +70,11 @@ def fit(
 class Estimate:
     """What `fit` found. Unless it `converged`, only that, `name` and `summary()` can be asked of it."""
 
-    def __init__(
-        self, name: str, model: FullModel, window: History, result: Fit, fixed: frozenset[str]
-    ) -> None:
+    def __init__(self, name: str, model: Model, window: History, result: Fit, fixed: frozenset[str]) -> None:
         self.name = name
         self.converged = bool(result.converged and math.isfinite(result.loglik))
         self._model, self._window, self._result, self._fixed = model, window, result, fixed
+        self._traits = traits(model)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -107,9 +105,8 @@ class Estimate:
     @property
     def criteria(self) -> dict[str, float]:
         """Akaike's, Schwarz's and Hannan and Quinn's: −2 `loglik` plus a penalty for each parameter in it."""
-        names = getattr(self._model, "first", self._model).param_names
-        if hasattr(self._model, "first"):  # it may pad its lags with zeros, and store their number
-            names = [name for name in names if name != "order" and self.params[name] != 0]
+        counted = self._traits.likelihood_params
+        names = counted(self._fit.params) if counted else self._model.param_names
         count, log_days = len(set(names) - self._fixed), math.log(self.observations)
         penalties = {"aic": 2.0, "bic": log_days, "hq": 2 * math.log(log_days)}
         return {name: penalty * count - 2 * self.loglik for name, penalty in penalties.items()}
@@ -117,7 +114,7 @@ class Estimate:
     @property
     def persistence(self) -> float:
         """How much of a shock to the variance is left a day later; NaN where the decay is hyperbolic."""
-        return float(self._model.persistence(self._fit.params))
+        return float(self._traits.persistence(self._fit.params))
 
     @property
     def residuals(self) -> Floats:
@@ -132,10 +129,9 @@ class Estimate:
     @property
     def regimes(self) -> Regimes:
         """Of a switching model: each day's filtered, predicted and smoothed probabilities."""
-        regimes = getattr(self._model, "regimes", None)
-        if regimes is None:
+        if not provides(self._model, HasRegimes):
             raise AttributeError(f'{self.name} has no regimes. Fit "markov-normal" for those')
-        return regimes(self._window, self._fit.params)
+        return self._model.regimes(self._window, self._fit.params)
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Paths:
         """The days after the series, as (path, day)."""
@@ -143,7 +139,7 @@ class Estimate:
             raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
         rng = np.random.default_rng(seed)
         z = self._model.distribution.sample(paths * days, self._fit.shape, rng).reshape(paths, days)
-        return self._model.simulate(self._window, self._fit.params, z, rng)
+        return require(self._model, Simulates).simulate(self._window, self._fit.params, z, rng)
 
     def forecast(self, days: int = 1, *, paths: int = 20_000, seed: int = 0) -> Forecast:
         """The first day is exact. Later variances are means over simulated paths."""
@@ -156,7 +152,7 @@ class Estimate:
         from .diagnostics import diagnose
 
         model, result = self._model, self._fit
-        scores = getattr(model, "scores", lambda *_: None)(self._window, result.params)
+        scores = self._traits.scores(self._window, result.params)
         lags = sum(name[:2] in ("ar", "ma") and name[2:].isdigit() for name in model.param_names)
         return diagnose(self.residuals, model.distribution, result.shape, scores=scores, mean_lags=lags)
 
@@ -195,20 +191,23 @@ class Estimate:
 
     @cached_property
     def _covariances(self) -> Covariances:
+        params = self._fit.params
+        if self._traits.covariances is None:
+            return Covariances(*np.full((2, len(params), len(params)), np.nan))
         with np.errstate(all="ignore"):
-            return self._model.covariances(self._window, self._fit.params)
+            return self._traits.covariances(self._window, params)
 
     @cached_property
     def _filtered(self) -> Filtered:
-        return self._model.filtered(self._window, self._fit.params)
+        return require(self._model, HasResiduals).filtered(self._window, self._fit.params)
 
     def _expected_returns(self, days: int, paths: int, seed: int) -> Floats:
-        if exact := getattr(self._model, "expected_returns", None):
+        if exact := self._traits.expected_returns:
             return exact(self._window, self._fit.params, days)
         # The mean is linear in the errors, so it is the path on which they are all zero.
         calm = np.zeros((paths if self._model.uses_realized else 1, days))
-        simulated = self._model.simulate(self._window, self._fit.params, calm, np.random.default_rng(seed))
-        return simulated.returns.mean(axis=0)
+        model, rng = require(self._model, Simulates), np.random.default_rng(seed)
+        return model.simulate(self._window, self._fit.params, calm, rng).returns.mean(axis=0)
 
     def _named(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._model.param_names, values.tolist(), strict=True))

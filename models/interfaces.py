@@ -215,11 +215,9 @@ class Paths(NamedTuple):
 
 
 class Model(Protocol):
-    """What the rolling engine needs. Holds no state, so threads may share one.
+    """The least that a model provides. It holds no state, so threads may share one.
 
-    A window holds usable days only. A model with regressors also names them, in an attribute `regressors`.
-    One whose `tracks_breaches` is true has its VaR and shortfall moved by its past breaches.
-    One whose `shares_fits` is true gains by running beside others of its kind, within `sharing_fits`.
+    A window holds usable days only. `abilities` lists what else a model may provide.
     """
 
     uses_realized: bool
@@ -232,24 +230,4 @@ class Model(Protocol):
 
     def filter(self, window: History, params: Floats) -> Fit:
         """Forecast with parameters held."""
-        ...
-
-
-class FullModel(Model, Protocol):
-    """What a single fit's report and forecasts of several days need besides.
-
-    A switching model also has `regimes` and, its mean not being linear in the errors, `expected_returns`.
-    """
-
-    def covariances(self, window: History, params: Floats) -> Covariances: ...
-
-    def filtered(self, window: History, params: Floats) -> Filtered: ...
-
-    def persistence(self, params: Floats) -> float: ...
-
-    def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
-        """The days after the window, given their returns' standardized errors (path, day).
-
-        `rng` draws any other randomness, such as that of realized variance.
-        """
         ...

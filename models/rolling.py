@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .abilities import Traits, traits
 from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
@@ -76,7 +77,7 @@ class _Forecast:
 
 def needed_columns(model: Model, history: History) -> dict[str, Floats]:
     columns = {"returns": history.returns} | ({"realized": history.realized} if model.uses_realized else {})
-    return columns | {name: history.column(name) for name in getattr(model, "regressors", ())}
+    return columns | {name: history.column(name) for name in traits(model).regressors}
 
 
 def usable_days(model: Model, history: History) -> NDArray[np.bool_]:
@@ -100,7 +101,8 @@ def roll(
     """
     if first < 0:
         raise ValueError(f"first is an index into the history, so it cannot be {first}")
-    if getattr(model, "same_day", False):
+    own = traits(model)
+    if own.same_day:
         raise ValueError(
             "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
         )
@@ -111,16 +113,16 @@ def roll(
         return closed_up[max(0, count - schedule.window) : count]
 
     held = None if state is None else State.decode(state, model.param_names)
-    tracked = schedule.levels if getattr(model, "tracks_breaches", False) else ()
+    tracked = schedule.levels if own.tracks_breaches else ()
     if held and (held.tracking.levels if held.tracking else ()) != tracked:
         raise ValueError("the state was made for other levels: roll again from the first day, with no state")
     forecasts: dict[int, _Forecast] = {}
     # Trial parameters and degenerate data overflow. Every result is checked instead.
     with np.errstate(all="ignore"):
-        reason = _objection(model, window(int(usable.sum())), int(usable.sum()), schedule)
+        reason = _objection(model, own, window(int(usable.sum())), int(usable.sum()), schedule)
         for day, count in enumerate(counts[first:].tolist(), first):
             days = window(count)
-            outcome = _objection(model, days, count, schedule) or _forecast(model, days, held, schedule)
+            outcome = _objection(model, own, days, count, schedule) or _forecast(model, days, held, schedule)
             if isinstance(outcome, str):
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
@@ -133,7 +135,7 @@ def roll(
     return _tabulate(model, forecasts, schedule.levels, reason)
 
 
-def _objection(model: Model, window: History, usable: int, schedule: Schedule) -> str | None:
+def _objection(model: Model, own: Traits, window: History, usable: int, schedule: Schedule) -> str | None:
     """Why no model should be fitted to this window, if so."""
     days, params = len(window.returns), len(model.param_names)
     if usable < schedule.min_history:
@@ -143,7 +145,7 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
         return f"has constant {'returns' if high else 'prices'} over its last {days} usable days"
     if days < 2 * params:
         return f"has a window of {days} days, too few for {params} parameters"
-    return getattr(model, "objection", lambda _: None)(window)
+    return own.objection(window)
 
 
 def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:

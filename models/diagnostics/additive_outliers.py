@@ -6,14 +6,14 @@ that pattern estimates φ for every day.
 """
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import lfilter
 
 from .. import registry
-from ..interfaces import Floats, FullModel, History
+from ..abilities import HasResiduals, require
+from ..interfaces import Floats, History
 
 _FAMILIES = ("garch", "gjr", "tarch", "aparch")
 _MIN_DAYS = 100
@@ -42,7 +42,7 @@ def correct_outliers(
         raise ValueError(f"critical must be positive, not {critical}")
     original = _checked(returns)
     y, params = original.copy(), None
-    estimator = cast(FullModel, registry.build(model, ar=ar))
+    estimator = require(registry.build(model, ar=ar), HasResiduals)
     for done in range(len(y) // 5):
         window = History(y, np.full(len(y), np.nan))
         # A large outlier drags the estimates far off, so each fit also searches afresh.

@@ -103,7 +103,8 @@ class MultivariateEstimate:
         """Returns on the days after the series, as (path, day, member)."""
         if days < 1 or paths < 1:
             raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
-        return self._model.simulate(self._window, self._params, days, paths, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        return self._model.simulate_members(self._window, self._params, days, paths, rng)
 
     def summary(self) -> str:
         if not self.converged:

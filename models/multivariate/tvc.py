@@ -117,7 +117,7 @@ class Tvc:
         point = second.evaluate(e, second.local(e), second.to_search(own, 1.0))
         return Joined(point.loglik - log_sigmas, mean, sigma, e, point.correlations, second.shape(own))
 
-    def simulate(
+    def simulate_members(
         self, window: History, params: Floats, days: int, paths: int, rng: np.random.Generator
     ) -> Floats:
         """The members' returns after the window, as (path, day, member)."""

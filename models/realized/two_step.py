@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..abilities import traits
 from ..garch.constant_variance import ConstantVariance
 from ..garch.return_model import compose
 from ..interfaces import Covariances, Distribution, Filtered, Fit, Floats, History, Paths
@@ -24,7 +25,7 @@ class RealizedFit:
 
 
 class RealizedModel(Protocol):
-    """A first step. Its methods mean what those of a `FullModel` do."""
+    """A first step. Its methods mean what those of a `Model` and its `Traits` do."""
 
     param_names: tuple[str, ...]
 
@@ -72,7 +73,7 @@ class TwoStep:
         self.distribution, self.same_day = distribution, spec.same_day
         self.regressors = tuple(dict.fromkeys(spec.x + spec.mean_x))
         self._split = len(self.first.param_names)
-        self.shares_fits = getattr(self.first, "shares_fits", False)
+        self.shares_fits = traits(self.first).shares_fits
 
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
         starts = (None, None) if start is None else (start[: self._split], start[self._split :])
@@ -99,6 +100,11 @@ class TwoStep:
 
     def persistence(self, params: Floats) -> float:
         return self.first.persistence(params[: self._split])
+
+    def likelihood_params(self, params: Floats) -> list[str]:
+        """The first step's, without a chosen order and the zeros that stand for lags beyond it."""
+        first = zip(self.first.param_names, params[: self._split], strict=True)
+        return [name for name, value in first if name != "order" and value != 0]
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
         of_first, of_second = params[: self._split], params[self._split :]

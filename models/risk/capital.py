@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..interfaces import Floats, FullModel, History
+from ..abilities import HasResiduals, require
+from ..interfaces import Floats, History, Model
 from .horizons import DOMINANT_SHARE, running_returns, tails
 
 _UNCOVERED = 0.05
@@ -30,13 +31,13 @@ class Requirement:
 
 
 def requirements(
-    model: FullModel, window: History, params: Floats, days: int, paths: int, rng: np.random.Generator
+    model: Model, window: History, params: Floats, days: int, paths: int, rng: np.random.Generator
 ) -> list[Requirement]:
     """What covers the worst close of the next `days` days on 95% of paths, long and then short.
 
     The paths' errors are drawn, with replacement, from the window's standardized residuals.
     """
-    residuals = model.filtered(window, params).z
+    residuals = require(model, HasResiduals).filtered(window, params).z
     residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
     blocks = running_returns(
         model, window, params, lambda count: residuals[rng.choice(len(residuals), count)], (paths, days), rng

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..interfaces import Floats, FullModel, History
+from ..abilities import Simulates, require
+from ..interfaces import Floats, History, Model
 
 #: The lowest level that is simulated: below it, too few of the most paths would lie in the tail.
 LOWEST_LEVEL = 1e-4
@@ -18,7 +19,7 @@ _BLOCK_VALUES = 600_000  # simulated at once, which bounds the memory
 
 
 def running_returns(
-    model: FullModel,
+    model: Model,
     window: History,
     params: Floats,
     draw: Callable[[int], Floats],
@@ -34,12 +35,12 @@ def running_returns(
     for start in range(0, paths, block):
         z = draw(min(block, paths - start) * days).reshape(-1, days)
         with np.errstate(all="ignore"):
-            sums = model.simulate(window, params, z, rng).returns.cumsum(axis=1)
+            sums = require(model, Simulates).simulate(window, params, z, rng).returns.cumsum(axis=1)
         yield sums
 
 
 def horizon_var_and_es(
-    model: FullModel,
+    model: Model,
     window: History,
     params: Floats,
     days: int,

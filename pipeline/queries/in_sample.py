@@ -1,11 +1,10 @@
 """Each model fitted once to a symbol's whole history, as in the papers' tables. These are no forecasts."""
 
-from typing import cast
-
 import numpy as np
 import polars as pl
 
-from ...models.interfaces import Fit, FullModel, History
+from ...models.abilities import HasRegimes, HasResiduals, provides
+from ...models.interfaces import Fit, History, Model
 from ...models.risk.var import var_and_es
 from ...models.rolling import usable_days
 from ..refresh.evaluation.outcomes import whole_history
@@ -18,11 +17,11 @@ from ..warehouse.snapshot import Snapshot
 def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: str) -> pl.DataFrame | str:
     """Rows like those of `var_outcomes`, or why there are none. An unknown `variance` is NaN."""
     setup, levels = settings.setup(name), settings.forecast.levels
-    model = cast(FullModel, model_of(setup))
-    if not hasattr(model, "filtered"):
-        return "has no method `filtered`, which gives the fitted days"
-    if hasattr(model, "regimes"):
+    model = model_of(setup)
+    if provides(model, HasRegimes):
         return "has another distribution on each day, which a fit to the whole sample does not keep"
+    if not provides(model, HasResiduals):
+        return "has no method `filtered`, which gives the fitted days"
     days = whole_history(snapshot, setup.inputs, symbol)
     regressors = {column: days[column].to_numpy() for column in setup.inputs.regressors}
     history = History(days["ret"].to_numpy(), days["realized"].to_numpy(), regressors)
@@ -46,7 +45,7 @@ def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: s
     return with_tails(rows, var, es, levels) if np.isfinite(var + es).all() else "has no finite fit"
 
 
-def _variance_ratio(model: FullModel, window: History, fit: Fit) -> float:
+def _variance_ratio(model: Model, window: History, fit: Fit) -> float:
     """`variance` over σ², as `filtered` gives only σ. NaN for a model in which it moves from day to day."""
     with np.errstate(all="ignore"):
         fits = [fit, *(model.filter(window[:-days], fit.params) for days in (1, 2, 3))]

@@ -4,12 +4,11 @@ import datetime as dt
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import polars as pl
 
-from ....models.interfaces import Floats, FullModel, History
+from ....models.interfaces import Floats, History, Model
 from ....models.rolling import usable_days
 from ....models.state import State
 from ...settings.schema import Settings
@@ -26,7 +25,7 @@ class Origin:
     symbol: str
     name: str
     as_of: dt.date
-    model: FullModel
+    model: Model
     window: History
     params: Floats
 
@@ -52,12 +51,12 @@ def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.Dat
             history = replay.days.history[: replay.days.before(replay.last_kept + dt.timedelta(1))]
             window = history[usable_days(model, history)][-setup.window :]
             params = State.decode(replay.job.state, model.param_names).params
-            yield Origin(replay.symbol, name, replay.last_kept, cast(FullModel, model), window, params)
+            yield Origin(replay.symbol, name, replay.last_kept, model, window, params)
 
 
 def obstacle(error: Exception) -> str:
     """Why a simulation raised, to follow the model's name. A user's class may raise anything."""
-    lacking = isinstance(error, AttributeError) and error.name in ("simulate", "filtered")
-    if lacking or isinstance(error, NotImplementedError):
-        return f"cannot simulate, for lack of a method {getattr(error, 'name', 'simulate')}"
+    lacking = error.name if isinstance(error, AttributeError) else None
+    if lacking in ("simulate", "filtered") or isinstance(error, NotImplementedError):
+        return f"cannot simulate, for lack of a method {lacking or 'simulate'}"
     return f"failed to simulate ({type(error).__name__}: {error})"
