@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from ...models.abilities import traits
 from ..refresh.evaluation.backtests import backtests
 from ..refresh.evaluation.comparison import common_days, comparison
 from ..refresh.evaluation.outcomes import realized_days, var_outcomes
@@ -47,7 +48,7 @@ def in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.dat
             compared.append(name)
         else:
             notes.append(f"{name} is left out of the comparison: its σ does not give its variance.")
-        if getattr(model_of(settings.setup(name)), "tracks_breaches", False):
+        if traits(model_of(settings.setup(name))).tracks_breaches:
             notes.append(f"{name} is shown without its tracking of breaches.")
     if not fitted:
         return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...models.abilities import traits
 from ...models.checks import DataError, check_series, complete_span
 from ...models.estimate import Estimate, fit
 from ...models.interfaces import History, Model
@@ -53,7 +54,7 @@ def roll_file(
     """The columns of `var_forecasts`, plus `variance` and `realized`; and warnings."""
     with _explaining(request):
         model = build(request.model, **request.options)
-        if getattr(model, "fits_levels", False):
+        if traits(model).fits_levels:
             raise ValueError(f"{request.model} fits a column's level, and gives no VaR. Try arfimax-skst")
         dates, history = _read(request, model)
         check_series(history.returns, schedule.min_history, are_returns=True)

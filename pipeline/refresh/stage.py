@@ -8,6 +8,7 @@ from itertools import chain, groupby
 
 import polars as pl
 
+from ...models.abilities import traits
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.tables import (
@@ -132,7 +133,7 @@ def _roll(
 def _company(replay: Replay) -> Hashable:
     """Equal for neighbours that may share fits, and so run in turn in one process."""
     setup = replay.job.model
-    if getattr(model_of(setup), "shares_fits", False):
+    if traits(model_of(setup)).shares_fits:
         return replay.symbol, setup.inputs, setup.window, setup.min_history, setup.refit_every
     return replay.symbol, setup.name
 
