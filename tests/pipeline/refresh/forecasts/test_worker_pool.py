@@ -8,7 +8,7 @@ import pytest
 
 from volhouse.models import History, Schedule
 from volhouse.pipeline.refresh.forecasts.job import Job, run_job
-from volhouse.pipeline.refresh.forecasts.workers import Workers
+from volhouse.pipeline.refresh.forecasts.worker_pool import Workers
 from volhouse.pipeline.settings.schema import Settings
 from volhouse.pipeline.work import CancelledError
 
@@ -18,7 +18,7 @@ import sys
 import numpy as np
 from volhouse.models import History, Schedule
 from volhouse.pipeline.refresh.forecasts.job import Job
-from volhouse.pipeline.refresh.forecasts.workers import Workers
+from volhouse.pipeline.refresh.forecasts.worker_pool import Workers
 from volhouse.pipeline.settings.schema import Settings
 
 print("started", flush=True)
@@ -38,7 +38,7 @@ def workers_running():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.NoSuchProcess):
-            if "forecasts.worker" in " ".join(child.cmdline()):
+            if "forecasts.worker_pool" in " ".join(child.cmdline()):
                 found.append(child)
     return found
 

@@ -1,21 +1,28 @@
-"""Jobs in worker processes, since a refit holds the interpreter's lock for most of its time.
+"""Runs jobs in worker processes, since a refit holds the interpreter's lock for most of its time.
 
-A worker is a fresh interpreter. Forking is unsafe once polars has run, and multiprocessing's spawn would
-run the user's script again.
+A worker is a fresh interpreter. It reads pickled jobs from stdin, and answers each with counts of days, then
+a result. Forking is unsafe once polars has run, and multiprocessing's spawn would run the user's script
+again. loky 3.7 avoids both, but its workers, busy or idle, were still running ten seconds after `kill -9` of
+their parent, and the death of one failed the job of another too.
 """
 
+import os
 import pickle
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
+from queue import SimpleQueue
 from typing import IO, Self, cast
 
+from ....models.fitting.shared_fits import sharing_fits
 from ....models.rolling import Rolled
-from .job import Job
+from .job import Job, run_job
 
-_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.worker import serve; serve()"
+_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_DAYS_PER_REPORT = 20
 
 
 class Workers:
@@ -94,3 +101,36 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     for pipe in _pipes(process):
         with suppress(OSError):
             pipe.close()
+
+
+def serve() -> None:
+    """The worker's side: answer jobs until the parent ends."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must stay out of the answers
+    jobs: SimpleQueue[Job] = SimpleQueue()
+    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+
+    def send(message: int | Rolled | str) -> None:
+        try:
+            pickle.dump(message, answers)
+            answers.flush()
+        except OSError:
+            os._exit(0)
+
+    def on_day() -> None:
+        if (done := next(days)) % _DAYS_PER_REPORT == 0:
+            send(done)
+
+    with sharing_fits():
+        while True:
+            days = count(1)
+            send(run_job(jobs.get(), on_day))
+
+
+def _listen(jobs: SimpleQueue[Job]) -> None:
+    """The pipe closes when the parent ends, however it ends, and so ends this process even in mid-job."""
+    try:
+        while True:
+            jobs.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
