@@ -29,7 +29,7 @@ from .followers import Change, follow
 from .forecasts.job import metered, model_of, run_job
 from .forecasts.replay import SCOPE, Replay, plan
 from .forecasts.rows import Done, store
-from .forecasts.workers import Workers
+from .forecasts.worker_pool import Workers
 from .inputs import PAIR
 from .result import RefreshResult
 from .summary import Tally
