@@ -58,10 +58,15 @@ def complete_span(columns: Mapping[str, Floats], places: ArrayLike | None = None
     return span
 
 
+def is_constant(values: Floats) -> bool:
+    """Whether the values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+
+
 def check_series(values: Floats, least: int, *, are_returns: bool) -> None:
     if len(values) < least:
         raise DataError(f"it has too few rows: {len(values):,}, where this model needs at least {least:,}")
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+    if is_constant(values):
         raise DataError("the series is constant, so there is nothing to fit")
     if not are_returns:
         return

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from .diagnostics import Diagnostic
 
 FEWEST_DAYS = 30
-_DAYS_PER_PARAMETER = 5
+DAYS_PER_PARAMETER = 5
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def fit(
             "the realized variance is negative on some days. Give the variance, not its logarithm"
         )
     window = history[usable_days(built, history)]
-    least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * len(built.param_names))
+    least = max(FEWEST_DAYS, DAYS_PER_PARAMETER * len(built.param_names))
     check_series(window.returns, least, are_returns=not traits(built).fits_levels)
     with np.errstate(all="ignore"):
         result = built.fit(window)
@@ -67,21 +69,59 @@ def fit(
     return estimate
 
 
-class Estimate:
-    """What `fit` found. Unless it `converged`, only that, `name` and `summary()` can be asked of it."""
+class BaseEstimate(ABC):
+    """What the estimates of one series and of several have in common."""
 
-    def __init__(self, name: str, model: Model, window: History, result: Fit, fixed: frozenset[str]) -> None:
+    def __init__(self, name: str, model: Model, window: History, result: Fit) -> None:
         self.name = name
         self.converged = bool(result.converged and math.isfinite(result.loglik))
-        self._model, self._window, self._result, self._fixed = model, window, result, fixed
-        self._traits = traits(model)
+        self._names, self._window, self._result = model.param_names, window, result
 
     def __repr__(self) -> str:
         return self.summary()
 
+    @abstractmethod
+    def summary(self) -> str: ...
+
     @property
     def params(self) -> dict[str, float]:
+        """The estimates by name, in the units of the data."""
         return self._named(self._fit.params)
+
+    @property
+    def observations(self) -> int:
+        """The number of days that were fitted."""
+        return len(self._window.returns)
+
+    @property
+    def _fit(self) -> Fit:
+        if not self.converged:
+            raise RuntimeError(self.summary())
+        return self._result
+
+    def _named(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._names, values.tolist(), strict=True))
+
+    def _table(self, heading: str, errors: Iterable[str], footer: str) -> str:
+        """A row for each parameter, which ends with its element of `errors`."""
+        width = max(map(len, ["parameter", *self._names]))
+        rows = zip(self.params.items(), errors, strict=True)
+        lines = [f"{'parameter':{width}}  {'estimate':>12}  {heading}"]
+        lines += [f"{name:{width}}  {value:12.6g}  {error}" for (name, value), error in rows]
+        return "\n".join([f"{self.name}, fitted to {self.observations:,} days", "", *lines, "", footer])
+
+    def _generator(self, days: int, paths: int, seed: int) -> np.random.Generator:
+        if days < 1 or paths < 1:
+            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
+        return np.random.default_rng(seed)
+
+
+class Estimate(BaseEstimate):
+    """What `fit` found. Unless it `converged`, only that, `name` and `summary()` can be asked of it."""
+
+    def __init__(self, name: str, model: Model, window: History, result: Fit, fixed: frozenset[str]) -> None:
+        super().__init__(name, model, window, result)
+        self._model, self._traits, self._fixed = model, traits(model), fixed
 
     @property
     def stderr(self) -> dict[str, float]:
@@ -97,10 +137,6 @@ class Estimate:
     def loglik(self) -> float:
         """Of a two-step model, the first step's."""
         return float(self._fit.loglik)
-
-    @property
-    def observations(self) -> int:
-        return len(self._window.returns)
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -135,9 +171,7 @@ class Estimate:
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Paths:
         """The days after the series, as (path, day)."""
-        if days < 1 or paths < 1:
-            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
-        rng = np.random.default_rng(seed)
+        rng = self._generator(days, paths, seed)
         z = self._model.distribution.sample(paths * days, self._fit.shape, rng).reshape(paths, days)
         return require(self._model, Simulates).simulate(self._window, self._fit.params, z, rng)
 
@@ -158,36 +192,21 @@ class Estimate:
 
     def summary(self) -> str:
         if not self.converged:
-            cause = (
-                "over half of the values are zero"
-                if self._window.is_mostly_flat()
-                else "no maximum was found"
-            )
+            flat = self._window.is_mostly_flat()
+            cause = "over half of the values are zero" if flat else "no maximum was found"
             return f"{self.name} did not converge: {cause}. Check the series, or try a simpler model."
-        width = max(map(len, ["parameter", *self.params]))
-        lines = [
-            f"{self.name}, fitted to {self.observations:,} days",
-            "",
-            f"{'parameter':{width}}  {'estimate':>12}  {'stderr':>10}  {'robust':>10}  {'p (robust)':>10}",
-        ]
-        for (name, value), plain, robust in zip(
-            self.params.items(), self.stderr.values(), self.robust_stderr.values(), strict=True
-        ):
-            errors = f"{'fixed' if name in self._fixed else '-':>10}"
-            if robust > 0:
-                errors = f"{plain:10.4g}  {robust:10.4g}  {2 * ndtr(-abs(value / robust)):10.3f}"
-            lines.append(f"{name:{width}}  {value:12.6g}  {errors}")
+        plain, robust = self.stderr, self.robust_stderr
+        errors = (
+            f"{plain[name]:10.4g}  {robust[name]:10.4g}  {2 * ndtr(-abs(value / robust[name])):10.3f}"
+            if robust[name] > 0
+            else f"{'fixed' if name in self._fixed else '-':>10}"
+            for name, value in self.params.items()
+        )
         criteria = "   ".join(f"{name.upper()} {value:.2f}" for name, value in self.criteria.items())
-        lines += ["", f"log-likelihood {self.loglik:.4f}   {criteria}"]
+        footer = f"log-likelihood {self.loglik:.4f}   {criteria}"
         if math.isfinite(self.persistence):
-            lines.append(f"persistence {self.persistence:.4f}")
-        return "\n".join(lines)
-
-    @property
-    def _fit(self) -> Fit:
-        if not self.converged:
-            raise RuntimeError(self.summary())
-        return self._result
+            footer += f"\npersistence {self.persistence:.4f}"
+        return self._table(f"{'stderr':>10}  {'robust':>10}  {'p (robust)':>10}", errors, footer)
 
     @cached_property
     def _covariances(self) -> Covariances:
@@ -208,6 +227,3 @@ class Estimate:
         calm = np.zeros((paths if self._model.uses_realized else 1, days))
         model, rng = require(self._model, Simulates), np.random.default_rng(seed)
         return model.simulate(self._window, self._fit.params, calm, rng).returns.mean(axis=0)
-
-    def _named(self, values: Floats) -> dict[str, float]:
-        return dict(zip(self._model.param_names, values.tolist(), strict=True))

@@ -39,21 +39,6 @@ class Part:
         return x
 
 
-class Mean(Part, ABC):
-    """`regressors` is (regressor, day), in the user's units, for each day of `y` and the next."""
-
-    @abstractmethod
-    def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
-        """The last n days' residuals, the next day's mean, and the residuals' slopes (parameter, day)."""
-
-    def simulate(self, x: Floats, y: Floats, regressors: Floats, shocks: Floats) -> Floats:
-        """The values (path, day) that follow `y` when `shocks` are their residuals.
-
-        `regressors` runs on over those days.
-        """
-        raise NotImplementedError
-
-
 class Variance(Part, ABC):
     """`regressors` is (regressor, day), in the user's units, for each residual's day and the next."""
 

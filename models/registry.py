@@ -55,10 +55,10 @@ _PRESETS = {
 # Models of a portfolio's members. Called with a `Spec` and the members' names, under which the history's
 # regressors hold their weighted returns.
 PORTFOLIO_MODELS = {
-    "tvc-normal": "multivariate.portfolio.tvc_normal",
-    "tvc-student": "multivariate.portfolio.tvc_student",
-    "tvc-skst": "multivariate.portfolio.tvc_skst",
-    "tvc-skst-independent": "multivariate.portfolio.tvc_skst_independent",
+    "tvc-normal": "multivariate.tvc.tvc_normal",
+    "tvc-student": "multivariate.tvc.tvc_student",
+    "tvc-skst": "multivariate.tvc.tvc_skst",
+    "tvc-skst-independent": "multivariate.tvc.tvc_skst_independent",
 }
 
 

@@ -30,9 +30,18 @@ class Spec:
         for name in ("ar", "ma", "p", "q"):
             if (getattr(self, name) or 0) < 0:
                 raise ValueError(f"{name} counts lags, so it cannot be {getattr(self, name)}")
+        if self.same_day and not self.mean_x:
+            raise ValueError("same_day applies to the regressors in mean_x, and there are none")
 
     def refuse(self, family: str, *options: str) -> None:
         """Raise if any of these options is set."""
         for option in options:
             if getattr(self, option) != getattr(Spec, option):
                 raise ValueError(f"{family} takes no {option}. Leave it out, or choose another model")
+
+
+def distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    """A model's parameter names, or a ValueError if one comes twice."""
+    if len(set(names)) < len(names):
+        raise ValueError(f"a parameter is named twice in {', '.join(names)}: list a regressor once")
+    return names

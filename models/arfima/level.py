@@ -10,8 +10,6 @@ from .regression import ArfimaRegression
 
 def arfima(spec: Spec) -> "LevelArfima":
     spec.refuse("arfima", "p", "q", "x")
-    if spec.same_day and not spec.mean_x:
-        raise ValueError("same_day applies to the regressors in mean_x, and there are none")
     return LevelArfima(spec)
 
 

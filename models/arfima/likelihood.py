@@ -16,6 +16,7 @@ from numpy.fft import irfft, rfft
 from numpy.typing import NDArray
 from scipy.special import digamma
 
+from ..fitting.gaussian import gram_schmidt, has_residuals
 from ..fitting.optimizer import maximize
 from ..fitting.shared_fits import shared
 from ..interfaces import Floats
@@ -56,8 +57,7 @@ def _fit(columns: Floats, start: tuple[float, float] | None, restart: bool) -> A
     warm = None if start is None else _to_search(*start)
     optimum = maximize(evaluate, _LOWER, _UPPER, cold=_STARTS, warm=warm, restart=restart)
     point = optimum.point
-    # Residuals that are mere rounding mean that y is constant, or a sum of the regressors.
-    converged = optimum.converged and point.sigma2 > 1e-20 * float(np.square(y).mean())
+    converged = optimum.converged and has_residuals(y, point.sigma2)
     return ArfimaFit(point.d, float(point.x[1]), point.beta, point.sigma2, point.loglik, converged)
 
 
@@ -70,14 +70,6 @@ def innovations(rows: Floats, d: float, theta: float) -> tuple[Floats, Floats]:
     surprise = white[:, 1:] - start[1:] * np.cumsum(start * white, axis=1)[:, :-1] / seen[:-1]
     spread = noise.spread[1:]
     return surprise * spread, seen[1:] / seen[:-1] * spread**2
-
-
-def least_squares(regressors: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """β and the residuals. `regressors` is (regressor, day); one that adds nothing gets β = 0."""
-    rows = np.ascontiguousarray(np.vstack((regressors, y)))
-    weights, pair, white_pair = np.empty(len(rows)), np.empty((2, len(y))), np.empty((2, len(y)))
-    _least_squares(rows, rows.copy(), weights, pair, white_pair)
-    return 0.0 - weights[:-1], white_pair[0]
 
 
 @dataclass(slots=True)
@@ -113,7 +105,7 @@ def profile(columns: Floats, x: Floats) -> Profile:
 
     # β and w₀ are at their best, so the gradient needs only two series: the residual and w₀'s column.
     weights, pair, white_pair = np.empty(len(raw)), np.empty((2, n + 1)), np.empty((2, n + 1))
-    _least_squares(raw, white, weights, pair, white_pair)
+    gram_schmidt(raw, white, weights, pair, white_pair)
     squares = np.square(white_pair).sum(axis=1)
     by_d, by_theta = noise.half_slopes(spectra, weights, pair, white_pair, theta)
 
@@ -237,41 +229,3 @@ def _through_weights(spectra: Spectra, weights: Floats, d_pi: Spectra, white: Sp
         of_residual += (factor * residual * white[0, f].conjugate()).real
         of_first += (factor * spectra[0, f] * white[1, f].conjugate()).real
     return np.array([of_residual / padded, of_first / padded])
-
-
-@kernel
-def _least_squares(raw: Floats, white: Floats, weights: Floats, pair: Floats, white_pair: Floats) -> None:
-    """Regress the last whitened row on the others, by modified Gram-Schmidt, which overwrites `white`.
-
-    `weights` combines the rows into the residual. Each pair gets the residual, then the first row.
-    """
-    k, n = white.shape
-    loadings = np.empty((k, k))
-    for i in range(k):
-        size = 0.0
-        for t in range(n):
-            size += white[i, t] * white[i, t]
-        loadings[i, i] = size
-    for i in range(k - 1):
-        size = 0.0
-        for t in range(n):
-            size += white[i, t] * white[i, t]
-        for j in range(i + 1, k):
-            product = 0.0
-            for t in range(n):
-                product += white[i, t] * white[j, t]
-            loading = product / size if size > 1e-18 * loadings[i, i] else 0.0
-            loadings[i, j] = loading
-            for t in range(n):
-                white[j, t] -= loading * white[i, t]
-    weights[k - 1] = 1.0
-    for i in range(k - 2, -1, -1):
-        weights[i] = 0.0
-        for j in range(i + 1, k):
-            weights[i] -= loadings[i, j] * weights[j]
-    for t in range(n):
-        pair[0, t], pair[1, t] = 0.0, raw[0, t]
-        white_pair[0, t], white_pair[1, t] = white[k - 1, t], white[0, t]
-    for i in range(k):
-        for t in range(n):
-            pair[0, t] += weights[i] * raw[i, t]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import is_constant
 from ..interfaces import Floats
 
 
@@ -43,7 +44,7 @@ def series(values: ArrayLike) -> Floats:
 
 def can_judge(x: Floats, days: int) -> bool:
     """Whether there are at least `days` values, all finite, which differ by more than rounding."""
-    return len(x) >= days and bool(np.isfinite(x).all() and np.ptp(x) > 1e-12 * np.abs(x).max())
+    return len(x) >= days and bool(np.isfinite(x).all()) and not is_constant(x)
 
 
 def require_at_least(least: int, **counts: int) -> None:

@@ -10,22 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma, stdtr, stdtrit
 
-from ..interfaces import Distribution, Floats
+from ..interfaces import Distribution, Floats, Part
 from ..kernel import kernel
 
 
-class SkewedStudent(Distribution):
-    """Searched over ln ξ and 1/ν, in which the likelihood keeps its curvature as the tails thin out."""
+class InverseNu(Part):
+    """Searches each ν as 1/ν, in which the likelihood keeps its curvature as the tails thin out."""
 
+    _nus = slice(-1, None)
+
+    def to_search(self, params: Floats, scale: float) -> Floats:
+        x = np.array(params, dtype=np.float64)
+        x[self._nus] = 1 / x[self._nus]
+        return x
+
+    def from_search(self, x: Floats, scale: float) -> Floats:
+        return self.to_search(x, scale)
+
+
+class SkewedStudent(InverseNu, Distribution):
     names = ("log_xi", "nu")
     bounds = ((-2.0, 2.0), (1 / 500, 1 / 2.1))
     starts = ((0.0, 1 / 8),)
-
-    def to_search(self, params: Floats, scale: float) -> Floats:
-        return np.array([params[0], 1 / params[1]])
-
-    def from_search(self, x: Floats, scale: float) -> Floats:
-        return np.array([x[0], 1 / x[1]])
 
     def mirror(self, shape: Floats) -> Floats:
         return np.array([-shape[0], shape[1]])

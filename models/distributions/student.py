@@ -6,23 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..interfaces import Distribution, Floats
-from .skewed_student import SkewedStudent
+from .skewed_student import InverseNu, SkewedStudent
 
 _SKEWED = SkewedStudent()
 
 
-class Student(Distribution):
-    """Searched over 1/ν."""
-
+class Student(InverseNu, Distribution):
     names = ("nu",)
     bounds = SkewedStudent.bounds[1:]
     starts = ((1 / 8,),)
-
-    def to_search(self, params: Floats, scale: float) -> Floats:
-        return np.array([1 / params[0]])
-
-    def from_search(self, x: Floats, scale: float) -> Floats:
-        return np.array([1 / x[0]])
 
     def score(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         density, by_z, by_shape = _SKEWED.score(_without_skew(x), z)

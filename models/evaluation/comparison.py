@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtr
 
+from ..checks import is_constant
 from ..interfaces import Floats
 from .losses import qlike, straddle_profits, variance_losses
 
@@ -39,14 +40,14 @@ def compare(returns: Floats, realized: Floats, variances: Floats) -> dict[str, N
 
 def diebold_mariano(differences: Floats) -> float:
     """Diebold and Mariano's (1995) t statistic of a mean difference in loss, with a Newey-West error."""
-    if len(differences) < TEST_DAYS or _is_constant(differences):
+    if len(differences) < TEST_DAYS or is_constant(differences):
         return np.nan
     return float(_regress(differences, np.ones((len(differences), 1))).tvalues[0])
 
 
 def mincer_zarnowitz(realized: Floats, variance: Floats) -> tuple[float, float, float, float]:
     """The intercept, slope and R² of realized variance on its forecast, and the p-value of 0 and 1."""
-    if len(realized) < 3 or _is_constant(variance) or _is_constant(realized):
+    if len(realized) < 3 or is_constant(variance) or is_constant(realized):
         return np.nan, np.nan, np.nan, np.nan
     unit = variance.mean()
     fit = _regress(realized / unit, np.column_stack((np.ones(len(variance)), variance / unit)))
@@ -72,7 +73,7 @@ def bootstrap_tests(losses: Floats) -> tuple[Floats, Floats]:
     sums = np.add.reduceat(distinct - distinct.mean(axis=0), np.arange(batches) * days // batches, axis=1)
     block = max(1, round(_lags(days) * batches / days))
     gaps = [np.delete(sums, model, axis=0) - own for model, own in enumerate(sums)]
-    if any(_is_constant(gap) for rivals in gaps for gap in rivals):
+    if any(is_constant(gap) for rivals in gaps for gap in rivals):
         return missing, missing
 
     spa = []
@@ -102,7 +103,3 @@ def _regress(y: Floats, design: Floats, lags: int | None = None) -> Any:
 
 def _lags(days: int) -> int:
     return math.ceil(days ** (1 / 3))
-
-
-def _is_constant(values: Floats) -> bool:
-    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())

@@ -39,6 +39,23 @@ class Point(Protocol):
         ...
 
 
+@dataclass(slots=True)
+class ScoredPoint:
+    """A smooth `Point` that knows each day's share of the gradient: `scores` is (coordinate, day)."""
+
+    x: Floats
+    loglik: float
+    gradient: Floats
+    scores: Floats
+
+    def curvature(self) -> Floats:
+        """The outer product of the scores (Berndt, Hall, Hall and Hausman)."""
+        return np.einsum("it,jt->ij", self.scores, self.scores)
+
+    def kinked(self) -> int:
+        return 0
+
+
 P = TypeVar("P", bound=Point)
 
 

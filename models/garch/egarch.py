@@ -15,7 +15,7 @@ from ..spec import REALIZED, Spec
 from .aparch import first_lag, lag_names, orders
 from .return_model import ReturnModel, compose
 
-_MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| for the normal; under other errors ω absorbs the difference
+MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| for the normal; under other errors ω absorbs the difference
 
 
 def egarch(distribution: Distribution, spec: Spec) -> ReturnModel:
@@ -76,7 +76,7 @@ class Egarch(Variance):
         logs[:, q:] = x[0] + (x[self._betas.stop :, None] * regressors[:, n:]).sum(axis=0)
         for lag in range(1, p + 1):
             lagged = errors[:, p - lag : p - lag + days]
-            logs[:, q:] += x[lag] * (np.abs(lagged) - _MEAN_SIZE) + x[p + lag] * lagged
+            logs[:, q:] += x[lag] * (np.abs(lagged) - MEAN_SIZE) + x[p + lag] * lagged
         for day in range(q, q + days):
             for lag, beta in enumerate(x[self._betas], 1):
                 logs[:, day] += beta * logs[:, day - lag]
@@ -128,7 +128,7 @@ def _recurse(
                 total += carry * h[then]
                 d[now, k + first_beta + lag - 1] += h[then]
             if lag <= min(p, t):
-                size = abs(z[then]) - _MEAN_SIZE
+                size = abs(z[then]) - MEAN_SIZE
                 total += x[lag] * size + x[p + lag] * z[then]
                 d[now, k + lag] += size
                 d[now, k + p + lag] += z[then]

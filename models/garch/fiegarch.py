@@ -12,9 +12,8 @@ from ..interfaces import Distribution, Floats, Variance
 from ..kernel import kernel
 from ..spec import Spec
 from .distributed_lags import TRUNCATION, carried, lagged_sum, orders, smooth
+from .egarch import MEAN_SIZE
 from .return_model import ReturnModel, compose
-
-_MEAN_SIZE = math.sqrt(2 / math.pi)  # of a normal z, whatever the model's distribution
 
 # Each coordinate's bounds and its two starts.
 _COORDINATES = {
@@ -82,7 +81,7 @@ class Fiegarch(Variance):
         _expand(phi, d, beta, weights)
 
         def news_of(errors: Floats) -> Floats:
-            return alpha * (np.abs(errors) - _MEAN_SIZE) + gamma * errors
+            return alpha * (np.abs(errors) - MEAN_SIZE) + gamma * errors
 
         log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors[:, : n + 1])[0]
         known = omega + carried(weights[0], news_of(residuals * np.exp(-log_sigma[:-1])), days)
@@ -147,11 +146,11 @@ def _recurse(
             break
         precision = math.exp(-0.5 * level[t])
         z = eps[t] * precision
-        g[t] = alpha * (abs(z) - _MEAN_SIZE) + gamma * z
+        g[t] = alpha * (abs(z) - MEAN_SIZE) + gamma * z
         by_z = gamma + (alpha if z > 0 else -alpha)
         for j in range(len(d)):
             news[j, t] = -0.5 * by_z * z * d[j, t]
         for j in range(k):
             news[j, t] += by_z * precision * d_eps[j, t]
-        news[k + 1, t] += max(z, 0.0) - _MEAN_SIZE / 2
-        news[k + 2, t] += max(-z, 0.0) - _MEAN_SIZE / 2
+        news[k + 1, t] += max(z, 0.0) - MEAN_SIZE / 2
+        news[k + 2, t] += max(-z, 0.0) - MEAN_SIZE / 2

@@ -8,6 +8,7 @@ FIGARCH (Baillie, Bollerslev and Mikkelsen, 1996) has γ = 0, δ = 2 and α = 1.
 """
 
 import math
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -34,24 +35,14 @@ _COORDINATES = {
 }
 
 
-def figarch(distribution: Distribution, spec: Spec) -> ReturnModel:
-    return _model("figarch", distribution, spec)
-
-
-def figarch_chung(distribution: Distribution, spec: Spec) -> ReturnModel:
-    return _model("figarch-chung", distribution, spec)
-
-
-def fiaparch(distribution: Distribution, spec: Spec) -> ReturnModel:
-    return _model("fiaparch", distribution, spec)
-
-
-def hygarch(distribution: Distribution, spec: Spec) -> ReturnModel:
-    return _model("hygarch", distribution, spec)
-
-
 def _model(family: Family, distribution: Distribution, spec: Spec) -> ReturnModel:
     return compose(Figarch(family, *orders(family, spec, 1, 1), spec.x), distribution, spec)
+
+
+figarch = partial(_model, "figarch")
+figarch_chung = partial(_model, "figarch-chung")
+fiaparch = partial(_model, "fiaparch")
+hygarch = partial(_model, "hygarch")
 
 
 class Figarch(Variance):

@@ -1,17 +1,18 @@
 """Conditional means of returns."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..interfaces import Floats, Mean
+from ..interfaces import Floats, Part
 from ..kernel import kernel
 from ..spec import Spec
 
 _FREE = (-math.inf, math.inf)
 
 
-def mean_of(spec: Spec) -> Mean:
+def mean_of(spec: Spec) -> "Mean":
     if not (spec.constant or spec.ar or spec.ma or spec.fractional or spec.mean_x):
         return ZeroMean()
     if spec.ma or spec.fractional or spec.mean_x or not spec.constant:
@@ -19,10 +20,18 @@ def mean_of(spec: Spec) -> Mean:
     return Autoregression(spec.ar)
 
 
-class LinearMean(Mean):
-    """A mean whose residuals respond to a day's value in the same way on every day."""
+class Mean(Part, ABC):
+    """`regressors` is (regressor, day), in the user's units, for each day of `y` and the next."""
+
+    @abstractmethod
+    def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
+        """The last n days' residuals, the next day's mean, and the residuals' slopes (parameter, day)."""
 
     def simulate(self, x: Floats, y: Floats, regressors: Floats, shocks: Floats) -> Floats:
+        """The values (path, day) that follow `y` when `shocks` are their residuals.
+
+        `regressors` runs on over those days. This takes `filter` to be linear in `y`, alike on every day.
+        """
         days = shocks.shape[1]
         padded = np.pad(regressors, ((0, 0), (0, 1)))
         of_zeros, of_impulse = (
@@ -34,12 +43,12 @@ class LinearMean(Mean):
         return values
 
 
-class ZeroMean(LinearMean):
+class ZeroMean(Mean):
     def filter(self, x: Floats, y: Floats, regressors: Floats) -> tuple[Floats, float, Floats]:
         return y, 0.0, np.empty((0, len(y)))
 
 
-class Autoregression(LinearMean):
+class Autoregression(Mean):
     """yₜ − μ = Σ φᵢ (yₜ₋ᵢ − μ) + εₜ, given the first `order` days, which have no residual."""
 
     def __init__(self, order: int) -> None:
@@ -61,7 +70,7 @@ class Autoregression(LinearMean):
         return residuals, _autoregress(x, y, residuals, derivatives), derivatives
 
 
-class Arfima(LinearMean):
+class Arfima(Mean):
     """(1 − Σ φᵢLⁱ) (1 − L)^d (yₜ − μ − Σ bₖxₖₜ) = (1 + Σ θⱼLʲ) εₜ, of which any term may be absent.
 
     The first `ar` days have no residual. Earlier residuals, and deviations before the window, count as zero.

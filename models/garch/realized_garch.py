@@ -12,7 +12,7 @@ import numpy as np
 from ..interfaces import Distribution, Fit, Floats, History, Paths, Variance
 from ..spec import REALIZED, Spec
 from .distributed_lags import smooth
-from .return_model import Design, Evaluation, ReturnModel, compose
+from .return_model import Design, Evaluation, ReturnModel, compose, scaled
 
 # Each parameter's bounds and its start.
 _COORDINATES = {
@@ -93,7 +93,7 @@ class RealizedGarch(ReturnModel):
             x, k = np.array(self.starts[0]), len(self.mean.names)
             level = self._design(window).variance[-1, 0]
             x[k], x[k + 3] = -x[k + 2] * level, level
-            start, restart = self.from_search(x, _scale(window)), True
+            start, restart = self.from_search(x, scaled(window.returns)[1]), True
         return super().fit(window, start, restart=restart)
 
     def evaluate(self, y: Floats, x: Floats, design: Design | None = None) -> _Joint:
@@ -118,8 +118,8 @@ class RealizedGarch(ReturnModel):
         return _Joint(x, loglik, scores.sum(axis=1), scores, point.next_mean, log_sigma, 0, ratio, forecast)
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
-        scale, k = _scale(window), len(self.mean.names)
-        y, x = window.returns / scale, self.to_search(params, scale)
+        (y, scale), k = scaled(window.returns), len(self.mean.names)
+        x = self.to_search(params, scale)
         own, design = x[k : k + len(self.variance.names)], self._design(window, z.shape[1])
         omega, beta, gamma, xi, phi, tau1, tau2, sigma2 = own[:_SLOPES]
         point = self.evaluate(y, x, self._design(window))
@@ -140,7 +140,7 @@ class RealizedGarch(ReturnModel):
         realized = window.column(REALIZED)
         if not (np.isfinite(realized) & (realized > 0)).all():
             raise ValueError("realgarch takes the log of realized variance, so each day needs a positive one")
-        design, logs = super()._design(window, ahead), np.log(realized / _scale(window) ** 2)
+        design, logs = super()._design(window, ahead), np.log(realized / scaled(window.returns)[1] ** 2)
         design.variance[-1] = logs.mean()
         design.variance[-1, 1 : len(logs) + 1] = logs
         return design
@@ -149,7 +149,3 @@ class RealizedGarch(ReturnModel):
         assert isinstance(point, _Joint)
         fit = super()._result(point, params, scale, converged)
         return replace(fit, variance=float(point.next_realized * scale * scale))
-
-
-def _scale(window: History) -> float:
-    return np.sqrt(np.square(window.returns).mean())

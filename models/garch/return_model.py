@@ -11,22 +11,11 @@ import numpy as np
 
 from ..fitting.fixed_params import Restriction
 from ..fitting.inference import covariances
-from ..fitting.optimizer import maximize
-from ..interfaces import (
-    Covariances,
-    Distribution,
-    Filtered,
-    Fit,
-    Floats,
-    History,
-    Mean,
-    Part,
-    Paths,
-    Variance,
-)
+from ..fitting.optimizer import ScoredPoint, maximize
+from ..interfaces import Covariances, Distribution, Filtered, Fit, Floats, History, Part, Paths, Variance
 from ..kernel import kernel
-from ..spec import REALIZED, Spec
-from .means import mean_of
+from ..spec import REALIZED, Spec, distinct
+from .means import Mean, mean_of
 
 # Many equal returns let the likelihood grow without limit as σ shrinks onto them. A σ this far below the
 # sample's root mean square marks such a fit.
@@ -36,19 +25,14 @@ _WIDER = 500  # stretches those steps to half a standard error
 
 
 @dataclass(slots=True)
-class Evaluation:
-    """The likelihood of scaled returns at search coordinates `x`. `scores` is (parameter, day)."""
+class Evaluation(ScoredPoint):
+    """The likelihood of scaled returns at search coordinates `x`."""
 
-    x: Floats
-    loglik: float
-    gradient: Floats
-    scores: Floats
     next_mean: float
     log_sigma: Floats
-    rough: int
+    rough: int  # the number of leading coordinates in which it has kinks
 
     def curvature(self) -> Floats:
-        """The outer product of the scores (Berndt, Hall, Hall and Hausman)."""
         products = np.empty((len(self.x), len(self.x)))
         _outer_product(self.scores, products)
         return products
@@ -69,8 +53,6 @@ def compose(variance: Variance, distribution: Distribution, spec: Spec) -> "Retu
 
     The variance is built for `spec.x`, and names their coefficients x_NAME.
     """
-    if spec.same_day and not spec.mean_x:
-        raise ValueError("same_day applies to the regressors in mean_x, and there are none")
     return ReturnModel(mean_of(spec), variance, distribution, spec)
 
 
@@ -85,9 +67,7 @@ class ReturnModel(Part):
         self.regressors = tuple(dict.fromkeys((*spec.mean_x, *spec.x)))
         self.uses_realized, self.same_day = REALIZED in self.regressors, spec.same_day
         self._parts = (mean, variance, distribution)
-        self.param_names = self.names = mean.names + variance.names + distribution.names
-        if len(set(self.names)) < len(self.names):
-            raise ValueError(f"a parameter is named twice in {', '.join(self.names)}: list a regressor once")
+        self.param_names = self.names = distinct(mean.names + variance.names + distribution.names)
         first, second = len(mean.names), len(mean.names) + len(variance.names)
         self._slices = (slice(first), slice(first, second), slice(second, None))
         self.bounds = tuple(bound for part in self._parts for bound in part.bounds)
@@ -102,7 +82,7 @@ class ReturnModel(Part):
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
         if not self.param_names:
             return self.filter(window, np.empty(0))
-        (y, scale), design = _scaled(window.returns), self._design(window)
+        (y, scale), design = scaled(window.returns), self._design(window)
         if window.is_mostly_flat():
             point = self.evaluate(y, self._starts[0], design)
             return self._result(point, self.from_search(point.x, scale), scale, False)
@@ -123,12 +103,12 @@ class ReturnModel(Part):
         return self._result(point, params, scale, converged)
 
     def filter(self, window: History, params: Floats) -> Fit:
-        y, scale = _scaled(window.returns)
+        y, scale = scaled(window.returns)
         point = self.evaluate(y, self.to_search(params, scale), self._design(window))
         return self._result(point, params, scale, True)
 
     def covariances(self, window: History, params: Floats) -> Covariances:
-        (y, scale), design = _scaled(window.returns), self._design(window)
+        (y, scale), design = scaled(window.returns), self._design(window)
         held = Restriction(self, self._fixed, scale) if self._fixed else None
         x = self.to_search(params, scale)
         centre = held.reduce(x) if held else x
@@ -153,13 +133,13 @@ class ReturnModel(Part):
 
     def scores(self, window: History, params: Floats) -> Floats | None:
         """(coordinate, day), for Nyblom's test, which needs them to sum to zero: so none on a bound."""
-        y, scale = _scaled(window.returns)
+        y, scale = scaled(window.returns)
         x = self.to_search(params, scale)
         inside = (x - self._lower > 1e-9) & (self._upper - x > 1e-9)
         return None if self._fixed else self.evaluate(y, x, self._design(window)).scores[inside]
 
     def filtered(self, window: History, params: Floats) -> Filtered:
-        y, scale = _scaled(window.returns)
+        y, scale = scaled(window.returns)
         residuals, _, _, log_sigma, _ = self._recurse(y, self.to_search(params, scale), self._design(window))
         sigma = np.exp(log_sigma[:-1])
         return Filtered(residuals / sigma, sigma * scale)
@@ -168,7 +148,7 @@ class ReturnModel(Part):
         return self.variance.persistence(params[self._slices[1]], self.distribution, params[self._slices[2]])
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
-        (y, scale), design = _scaled(window.returns), self._design(window, z.shape[1])
+        (y, scale), design = scaled(window.returns), self._design(window, z.shape[1])
         of_mean, of_variance, _ = (self.to_search(params, scale)[own] for own in self._slices)
         residuals = self.mean.filter(of_mean, y, self._design(window).mean)[0]
         regressors = np.ascontiguousarray(design.variance[:, len(y) - len(residuals) :])
@@ -246,7 +226,7 @@ class ReturnModel(Part):
         Restriction(self, self._fixed, 1.0)
 
 
-def _scaled(returns: Floats) -> tuple[Floats, float]:
+def scaled(returns: Floats) -> tuple[Floats, float]:
     """Returns over their root mean square, so that their units change nothing in the search."""
     scale = np.sqrt(np.square(returns).sum() / len(returns))
     return returns / scale, scale

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
-from ..fitting.optimizer import Optimum, maximize
+from ..fitting.optimizer import Optimum, ScoredPoint, maximize
 from ..interfaces import Floats, Part
 from .densities import Joint, matrix_root
 
@@ -19,20 +19,8 @@ _SLOPE = (-1e3, 1e3)
 
 
 @dataclass(slots=True)
-class Evaluation:
-    """`scores` is (coordinate, day). `correlations` has each day's Γₜ and the next."""
-
-    x: Floats
-    loglik: float
-    gradient: Floats
-    scores: Floats
-    correlations: Floats
-
-    def curvature(self) -> Floats:
-        return np.einsum("it,jt->ij", self.scores, self.scores)
-
-    def kinked(self) -> int:
-        return 0
+class Evaluation(ScoredPoint):
+    correlations: Floats  # each day's Γₜ, and the next
 
 
 class Correlation(Part):

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..distributions.normal import Normal
-from ..distributions.skewed_student import SkewedStudent
+from ..distributions.skewed_student import InverseNu, SkewedStudent
 from ..distributions.student import Student
 from ..fitting.inference import numeric_scores
 from ..interfaces import Distribution, Floats, Part
@@ -32,7 +32,7 @@ class Joint(Part, ABC):
 
     def sum_shape(self, loadings: Floats, shape: Floats) -> Floats:
         """The shape that `of_sum` takes. A spherical density has the same law in every direction."""
-        return shape
+        return np.concatenate((loadings, shape)) if isinstance(self.of_sum, WeightedSum) else shape
 
 
 class JointNormal(Joint):
@@ -47,7 +47,7 @@ class JointNormal(Joint):
         return rng.standard_normal((size, self._k))
 
 
-class JointSkewedStudent(Joint):
+class JointSkewedStudent(InverseNu, Joint):
     """Equation (4.36), searched over each ln ξ and 1/ν.
 
     The thesis takes the skewed components u to be uncorrelated. They share one random scale, so two with
@@ -62,12 +62,6 @@ class JointSkewedStudent(Joint):
         self.starts = ((*[0.0] * k, 1 / 8),)
         self.margin, self.of_sum = _SKEWED, WeightedSum(k, self._terms)
 
-    def to_search(self, params: Floats, scale: float) -> Floats:
-        return np.append(params[:-1], 1 / params[-1])
-
-    def from_search(self, x: Floats, scale: float) -> Floats:
-        return self.to_search(x, scale)
-
     def score(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         by_shape = numeric_scores(lambda moved: self._density(moved, z)[0], np.full(len(x), _STEP))(x)
         return *self._density(x, z), by_shape
@@ -78,9 +72,6 @@ class JointSkewedStudent(Joint):
         sides = np.where(rng.random((size, self._k)) < 1 / (1 + xi**2), -1 / xi, xi)
         u = sides * np.abs(_student_sample(size, self._k, nu, rng))
         return np.linalg.solve(root, (u - m).T).T.astype(np.float64)
-
-    def sum_shape(self, loadings: Floats, shape: Floats) -> Floats:
-        return np.concatenate((loadings, shape))
 
     def _density(self, x: Floats, z: Floats) -> tuple[Floats, Floats]:
         xi, nu = np.exp(x[:-1]), 1 / float(x[-1])
@@ -101,7 +92,7 @@ class JointSkewedStudent(Joint):
         return Terms(weights * deviations, shape[:-1, None], nu, float(weights @ means), -float(weights @ m))
 
 
-class JointStudent(Joint):
+class JointStudent(InverseNu, Joint):
     """Equation (4.10), searched over 1/ν."""
 
     names, bounds, starts = Student.names, Student.bounds, Student.starts
@@ -109,12 +100,6 @@ class JointStudent(Joint):
     def __init__(self, members: tuple[str, ...]) -> None:
         self._k = len(members)
         self.margin = self.of_sum = Student()
-
-    def to_search(self, params: Floats, scale: float) -> Floats:
-        return 1 / params
-
-    def from_search(self, x: Floats, scale: float) -> Floats:
-        return 1 / x
 
     def score(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         by_shape = numeric_scores(lambda moved: _student_density(z, 1 / moved[0])[0], np.full(1, _STEP))(x)
@@ -124,8 +109,10 @@ class JointStudent(Joint):
         return _student_sample(size, self._k, float(shape[0]), rng)
 
 
-class IndependentSkewedStudent(Joint):
+class IndependentSkewedStudent(InverseNu, Joint):
     """Equation (4.39): a product of skewed Students, each with its own ξ and ν."""
+
+    _nus = slice(1, None, 2)
 
     def __init__(self, members: tuple[str, ...]) -> None:
         k = len(members)
@@ -134,12 +121,6 @@ class IndependentSkewedStudent(Joint):
         self.margin = _SKEWED
         self.of_sum = WeightedSum(k, lambda loadings, shape: Terms(loadings, shape.reshape(k, 2)))
 
-    def to_search(self, params: Floats, scale: float) -> Floats:
-        return np.concatenate([_SKEWED.to_search(own, scale) for own in params.reshape(-1, 2)])
-
-    def from_search(self, x: Floats, scale: float) -> Floats:
-        return np.concatenate([_SKEWED.from_search(own, scale) for own in x.reshape(-1, 2)])
-
     def score(self, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         pairs = zip(x.reshape(-1, 2), np.ascontiguousarray(z.T), strict=True)
         density, by_z, by_shape = zip(*(_SKEWED.score(own, column) for own, column in pairs), strict=True)
@@ -147,9 +128,6 @@ class IndependentSkewedStudent(Joint):
 
     def sample(self, size: int, shape: Floats, rng: np.random.Generator) -> Floats:
         return np.column_stack([_SKEWED.sample(size, own, rng) for own in shape.reshape(-1, 2)])
-
-    def sum_shape(self, loadings: Floats, shape: Floats) -> Floats:
-        return np.concatenate((loadings, shape))
 
 
 def matrix_root(matrices: Floats) -> Floats:

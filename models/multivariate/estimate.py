@@ -8,12 +8,10 @@ from typing import Any, cast
 import numpy as np
 
 from ..checks import DataError, as_history, check_series, complete_span
-from ..estimate import FEWEST_DAYS
+from ..estimate import DAYS_PER_PARAMETER, FEWEST_DAYS, BaseEstimate
 from ..interfaces import Fit, Floats, History
 from ..registry import PORTFOLIO_MODELS, build
 from .tvc import Joined, Tvc
-
-_DAYS_PER_PARAMETER = 5
 
 
 def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "MultivariateEstimate":
@@ -30,7 +28,7 @@ def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "
     window = history[complete_span(history.regressors)]
     # Each day has a value for every member, but the curvature needs more days than parameters.
     count = len(built.param_names)
-    least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * count // len(members), 2 * count)
+    least = max(FEWEST_DAYS, DAYS_PER_PARAMETER * count // len(members), 2 * count)
     for member, values in window.regressors.items():
         try:
             check_series(values, least, are_returns=True)
@@ -61,25 +59,17 @@ def _columns(returns: Any) -> tuple[tuple[str, ...], list[Any]]:
     return tuple(map(str, names)), columns
 
 
-class MultivariateEstimate:
+class MultivariateEstimate(BaseEstimate):
     """What `fit_multivariate` found. Unless it `converged`, it has no numbers to give."""
 
     def __init__(self, name: str, model: Tvc, window: History, result: Fit) -> None:
-        self.name, self.members, self.observations = name, model.regressors, len(window.returns)
-        self.converged = bool(result.converged and np.isfinite(result.loglik))
-        self._model, self._window, self._result = model, window, result
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    @property
-    def params(self) -> dict[str, float]:
-        return dict(zip(self._model.param_names, self._params.tolist(), strict=True))
+        super().__init__(name, model, window, result)
+        self._model, self.members = model, model.regressors
 
     @property
     def robust_stderr(self) -> dict[str, float]:
         """Sandwich standard errors that allow for the two stages. NaN for a parameter on a bound."""
-        return dict(zip(self._model.param_names, self._stderr.tolist(), strict=True))
+        return self._named(self._stderr)
 
     @property
     def loglik(self) -> float:
@@ -101,35 +91,20 @@ class MultivariateEstimate:
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Floats:
         """Returns on the days after the series, as (path, day, member)."""
-        if days < 1 or paths < 1:
-            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
-        rng = np.random.default_rng(seed)
-        return self._model.simulate_members(self._window, self._params, days, paths, rng)
+        rng = self._generator(days, paths, seed)
+        return self._model.simulate_members(self._window, self._fit.params, days, paths, rng)
 
     def summary(self) -> str:
         if not self.converged:
             return f"{self.name} did not converge: no maximum was found. Check the series, or fit fewer."
-        width = max(map(len, ["parameter", *self.params]))
-        lines = [
-            f"{self.name}, fitted to {self.observations:,} days",
-            "",
-            f"{'parameter':{width}}  {'estimate':>12}  {'robust':>10}",
-        ]
-        for (name, value), error in zip(self.params.items(), self._stderr, strict=True):
-            lines.append(f"{name:{width}}  {value:12.6g}  {f'{error:.4g}' if error > 0 else '-':>10}")
-        return "\n".join([*lines, "", f"log-likelihood {self.loglik:.4f}"])
-
-    @property
-    def _params(self) -> Floats:
-        if not self.converged:
-            raise RuntimeError(self.summary())
-        return self._result.params
+        errors = (f"{f'{error:.4g}' if error > 0 else '-':>10}" for error in self._stderr)
+        return self._table(f"{'robust':>10}", errors, f"log-likelihood {self.loglik:.4f}")
 
     @cached_property
     def _joined(self) -> Joined:
-        return self._model.joined(self._window, self._params)
+        return self._model.joined(self._window, self._fit.params)
 
     @cached_property
     def _stderr(self) -> Floats:
         with np.errstate(all="ignore"):
-            return self._model.stderr(self._window, self._params)
+            return self._model.stderr(self._window, self._fit.params)

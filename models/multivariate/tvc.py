@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..fitting.inference import covariances
 from ..garch.garch import garch
 from ..interfaces import Fit, Floats, History
 from ..spec import Spec
+from . import densities
 from .correlation import Correlation
 from .densities import Joint, matrix_root
 
@@ -87,9 +89,8 @@ class Tvc:
             return fits[0]
         if not all(fit.converged for fit in fits):
             return failed
-        first, warm = np.concatenate([fit.params for fit in fits]), None
-        if start is not None:
-            warm = start[self._first :]
+        first = np.concatenate([fit.params for fit in fits])
+        warm = None if start is None else start[self._first :]
         optimum = self._second.fit(self._standardized(window, first)[0], warm, restart=restart)
         if not optimum.converged:
             return failed
@@ -180,3 +181,9 @@ class Tvc:
         pairs = zip(self._windows(window), self._by_member(params), strict=True)
         z, sigma = zip(*(self._margin.filtered(own, held) for own, held in pairs), strict=True)
         return np.column_stack(z), float(np.log(sigma).sum())
+
+
+tvc_normal = partial(Tvc, densities.JointNormal)
+tvc_student = partial(Tvc, densities.JointStudent)
+tvc_skst = partial(Tvc, densities.JointSkewedStudent)
+tvc_skst_independent = partial(Tvc, densities.IndependentSkewedStudent)

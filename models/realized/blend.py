@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arfima.likelihood import least_squares
 from ..distributions.normal import Normal
 from ..distributions.skewed_student import SkewedStudent
-from ..fitting.gaussian import weighted_sum
+from ..fitting.gaussian import least_squares, weighted_sum
 from ..garch.constant_variance import constant
 from ..garch.garch import gjr
 from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths

@@ -3,14 +3,13 @@
 The trend mₜ is an exponentially weighted mean of ln RV up to day t, and Zₜ = ln RVₜ − mₜ.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from scipy.signal import lfilter
 
-from ..arfima.likelihood import least_squares
-from ..fitting.gaussian import Concentrated, log_densities, regress, weighted_sum
+from ..fitting.gaussian import Concentrated, least_squares, log_densities, regress, weighted_sum
 from ..fitting.optimizer import maximize
 from ..interfaces import Distribution, Floats, History
 from ..spec import Spec
@@ -23,25 +22,6 @@ _KNOTS = (0.05, 0.35, 0.65, 0.95)  # quantiles of the index
 _ZERO = 1e-12  # the first day's Z is zero but for rounding
 _DEEPEST = 4  # days in a context
 _CUTOFF = 1.92  # the log-likelihood that a longer context must gain: half of χ²(1) at 5%
-
-
-def smooth_ar(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(partial(SmoothAr, _order("smooth-ar", spec, 10), spec.x), distribution, spec)
-
-
-def smooth_ppr(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(partial(ProjectionPursuit, _order("smooth-ppr", spec, 5), spec.x), distribution, spec)
-
-
-def smooth_combined(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(partial(Combination, _order("smooth-combined", spec, 4), spec.x), distribution, spec)
-
-
-def _order(family: str, spec: Spec, usual: int) -> int:
-    spec.refuse(family, "q")
-    if spec.p == 0:
-        raise ValueError(f"{family} needs at least one lag. Raise p, or leave it out")
-    return spec.p or usual
 
 
 class _Detrended(LogRegression):
@@ -143,6 +123,20 @@ class Combination(_Detrended):
     def _contexts(self, inputs: Floats) -> np.ndarray:
         """The last days as a binary number, the newest as its leading digit."""
         return ((inputs[: self._depth] > _ZERO) << np.arange(self._depth)[::-1, None]).sum(axis=0)
+
+
+def _model(
+    family: str, first: Callable[..., _Detrended], usual_p: int, distribution: Distribution, spec: Spec
+) -> TwoStep:
+    spec.refuse(family, "q")
+    if spec.p == 0:
+        raise ValueError(f"{family} needs at least one lag. Raise p, or leave it out")
+    return TwoStep(partial(first, spec.p or usual_p, spec.x), distribution, spec)
+
+
+smooth_ar = partial(_model, "smooth-ar", SmoothAr, 10)
+smooth_ppr = partial(_model, "smooth-ppr", ProjectionPursuit, 5)
+smooth_combined = partial(_model, "smooth-combined", Combination, 4)
 
 
 def context_chances(counts: np.ndarray) -> Floats:

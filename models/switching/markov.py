@@ -13,9 +13,9 @@ from scipy.special import expit, logit, ndtr
 
 from ..distributions.mixture import BernoulliNormal
 from ..fitting.inference import covariances
-from ..fitting.optimizer import maximize
+from ..fitting.optimizer import ScoredPoint, maximize
 from ..interfaces import REGIMES, Covariances, Filtered, Fit, Floats, History, Paths, Regimes
-from ..spec import REALIZED, Spec
+from ..spec import REALIZED, Spec, distinct
 from . import hamilton_filter as hamilton
 
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
@@ -31,8 +31,6 @@ _STARTS = ((0.7, 1.5, 0.98, 0.95), (0.8, 2.5, 0.95, 0.6), (0.5, 1.2, 0.9, 0.9))
 
 def markov(spec: Spec) -> "MarkovSwitching":
     spec.refuse("a Markov switching model", "ma", "fractional", "p", "q", "fixed")
-    if spec.same_day and not spec.mean_x:
-        raise ValueError("same_day applies to the regressors in mean_x, and there are none")
     return MarkovSwitching(spec)
 
 
@@ -58,20 +56,6 @@ class _Sample:
         return np.einsum("j,sjt->st", x, self.d_logits)
 
 
-@dataclass
-class _Point:
-    x: Floats
-    loglik: float
-    gradient: Floats
-    scores: Floats
-
-    def curvature(self) -> Floats:
-        return np.einsum("it,jt->ij", self.scores, self.scores)
-
-    def kinked(self) -> int:
-        return 0
-
-
 class MarkovSwitching:
     """Searched over the mean's coefficients, each ln σ, and the coefficients of the logits.
 
@@ -91,11 +75,8 @@ class MarkovSwitching:
         levels = pair("mu") if spec.constant else []
         shared = [*(f"ar{lag}" for lag in range(1, spec.ar + 1)), *(f"mean_x_{name}" for name in spec.mean_x)]
         slopes = [each for name in spec.x for each in pair(f"x_{name}")]
-        self.param_names = (*levels, *shared, *pair("sigma2"), *pair("eta" if spec.x else "stay"), *slopes)
-        if len(set(self.param_names)) < len(self.param_names):
-            raise ValueError(
-                f"a parameter is named twice in {', '.join(self.param_names)}: list a regressor once"
-            )
+        stays = pair("eta" if spec.x else "stay")
+        self.param_names = distinct((*levels, *shared, *pair("sigma2"), *stays, *slopes))
         count, first = len(self.param_names), len(levels) + len(shared)
         self._shared, self._lags = slice(len(levels), first), slice(len(levels), len(levels) + spec.ar)
         self._sigmas, self._stays = slice(first, first + 2), slice(first + 2, first + 4)
@@ -253,7 +234,7 @@ class MarkovSwitching:
         errors = (sample.y - sample.means(x)[:, : len(sample.y)]) * np.exp(-log_sigmas)
         return errors, _LOG_PEAK - log_sigmas - 0.5 * errors * errors
 
-    def _evaluate(self, sample: _Sample, x: Floats) -> _Point:
+    def _evaluate(self, sample: _Sample, x: Floats) -> ScoredPoint:
         (errors, log_densities), logits = self._errors(sample, x), sample.logits(x)
         chain = hamilton.run(log_densities, logits)
         slopes = sample.d_means[..., :-1] * (errors * np.exp(-x[self._sigmas, None]))[:, None]
@@ -263,7 +244,8 @@ class MarkovSwitching:
         floors = np.where(chain.filtered.sum(axis=1) < _FEWEST_DAYS, _LOG_NARROW, _LOG_COLLAPSED)
         collapsed = (x[self._sigmas] < floors).any()
         # Without a gradient, a climb that has come this far ends at once, unconverged.
-        return _Point(x, chain.loglik, np.full(len(x), np.nan) if collapsed else scores.sum(axis=1), scores)
+        gradient = np.full(len(x), np.nan) if collapsed else scores.sum(axis=1)
+        return ScoredPoint(x, chain.loglik, gradient, scores)
 
     def _result(self, sample: _Sample, params: Floats, converged: bool) -> Fit:
         x = self._to_search(sample, params)
