@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import runpy
 from dataclasses import fields
-from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .spec import Spec
+from .spelling import did_you_mean
 
 if TYPE_CHECKING:
     from .interfaces import Distribution, Model
@@ -72,10 +72,9 @@ def check_name(name: str) -> None:
     if name in PORTFOLIO_MODELS:
         raise ValueError(f"\"{name}\" models a portfolio's members. List it in that portfolio's own models")
     if name not in known:
-        nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.4)
-        hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+        problem = f'"{name}" is not a model. {did_you_mean(name, known, cutoff=0.4)}'.rstrip()
         raise ValueError(
-            f'"{name}" is not a model.{hint} A name is family-distribution, or {" or ".join(_PRESETS)}. '
+            f"{problem} A name is family-distribution, or {' or '.join(_PRESETS)}. "
             f"The families are {', '.join(_FAMILIES)}; the distributions {', '.join(_DISTRIBUTIONS)}."
         )
 

@@ -12,8 +12,6 @@ from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
 
-__all__ = ["History", "Rolled", "Schedule", "roll"]
-
 # A chain of warm starts can stay in a poor optimum, so this often a refit also searches afresh.
 _RESTART_EVERY = 25
 

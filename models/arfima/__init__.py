@@ -1,0 +1,1 @@
+"""Regressions whose errors have long memory: ARFIMA likelihoods and filters."""

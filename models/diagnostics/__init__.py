@@ -5,26 +5,8 @@ from numpy.typing import ArrayLike
 from ..interfaces import Distribution, Floats
 from .density import jarque_bera, pearson, pit
 from .dependence import arch_lm, bds, bicorrelation, ljung_box, sign_bias
-from .memory import adf, gph
-from .result import Diagnostic, Estimate, series
-from .stability import nyblom
-
-__all__ = [
-    "Diagnostic",
-    "Estimate",
-    "adf",
-    "arch_lm",
-    "bds",
-    "bicorrelation",
-    "diagnose",
-    "gph",
-    "jarque_bera",
-    "ljung_box",
-    "nyblom",
-    "pearson",
-    "pit",
-    "sign_bias",
-]
+from .diagnostic import Diagnostic, series
+from .stationarity import adf, gph, nyblom
 
 
 def diagnose(

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from ..interfaces import Floats
 from .dependence import ljung_box
-from .result import Diagnostic, can_judge, require_at_least, series
+from .diagnostic import Diagnostic, can_judge, require_at_least, series
 
 
 def jarque_bera(values: ArrayLike) -> Diagnostic:

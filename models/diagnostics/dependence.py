@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
 from statsmodels.tsa.stattools import acf, q_stat
 
-from .result import Diagnostic, Estimate, against_zero, can_judge, require_at_least, series
+from .diagnostic import Diagnostic, SignificanceTest, against_zero, can_judge, require_at_least, series
 
 _BDS_DAYS = 200  # on fewer, the statistic is far from normal
 
@@ -58,16 +58,16 @@ def sign_bias(z: ArrayLike) -> list[Diagnostic]:
     return [Diagnostic(name, float(t), float(p)) for name, (t, p) in zip(names, results, strict=True)]
 
 
-def bicorrelation(values: ArrayLike, i: int = 1, j: int = 2) -> Estimate:
+def bicorrelation(values: ArrayLike, i: int = 1, j: int = 2) -> SignificanceTest:
     """E(xₜxₜ₋ᵢxₜ₋ⱼ) is zero, as it is when dependence lies in the variance alone (Hsieh, 1989)."""
     require_at_least(1, i=i, j=j)
     x, name, first = series(values), f"Bicorrelation({i},{j})", max(i, j)
     if not can_judge(x, first + 10):
-        return Estimate(name)
+        return SignificanceTest(name)
     x = (x - x.mean()) / x.std()
     past = x[first - i : -i] * x[first - j : -j]
     if not can_judge(past, 2):
-        return Estimate(name)
+        return SignificanceTest(name)
     # Centring x takes the mean of `past` out of the estimate's variance, which matters when i = j.
     spread = math.sqrt(np.mean((x[first:] * (past - past.mean())) ** 2) / len(past))
     return against_zero(name, float(np.mean(x[first:] * past)), spread)

@@ -11,8 +11,9 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.stattools import acf
 
 from ..interfaces import Floats
-from . import adf, gph, jarque_bera
-from .result import can_judge
+from .density import jarque_bera
+from .diagnostic import can_judge
+from .stationarity import adf, gph
 
 FEWEST_DAYS = 60
 _LAGS = 200

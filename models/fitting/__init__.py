@@ -1,0 +1,1 @@
+"""Maximum likelihood for any model: the optimizer, least squares and standard errors."""

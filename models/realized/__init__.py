@@ -1,0 +1,1 @@
+"""Models that forecast realized variance, and scale the return's distribution by that forecast."""

@@ -19,7 +19,7 @@ from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths
 from ..kernel import kernel
 from ..spec import Spec
 from .arfimax import Arfimax
-from .blend_har import WeeklyHar
+from .weekly_har import WeeklyHar
 
 _ARFIMAX_WEIGHT, _GJR_WEIGHT = 0.25, 0.15  # the HAR has the rest
 _FURTHEST = math.log(4)  # from the HAR: the other two have no bound on their response to one return

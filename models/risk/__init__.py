@@ -1,0 +1,1 @@
+"""Value-at-Risk, expected shortfall and capital requirements from a fitted model."""

@@ -1,0 +1,1 @@
+"""Markov switching between a regime of low variance and one of high variance."""

@@ -9,7 +9,7 @@ from statsmodels.tsa.adfvalues import mackinnonp
 from statsmodels.tsa.stattools import bds
 
 from volhouse.models import diagnostics as d
-from volhouse.models.diagnostics.stability import bridge_tail
+from volhouse.models.diagnostics.stationarity import bridge_tail
 from volhouse.models.distributions.normal import Normal
 
 X = np.random.default_rng(4).standard_t(6, 400)

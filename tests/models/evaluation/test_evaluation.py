@@ -7,11 +7,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from volhouse.models.evaluation import dynamic_quantile, qlike, quantile_loss
+from volhouse.models.evaluation.backtests import (
+    binomial_test,
+    dynamic_quantile,
+    tail_statistics,
+    traffic_light,
+)
 from volhouse.models.evaluation.comparison import bootstrap_tests, compare, diebold_mariano, mincer_zarnowitz
-from volhouse.models.evaluation.losses import straddle_profits
-from volhouse.models.evaluation.tails import binomial_test, tail_statistics, traffic_light
-from volhouse.models.evaluation.tally import TALLY, add_days
+from volhouse.models.evaluation.losses import qlike, quantile_loss, straddle_profits
+from volhouse.models.evaluation.running_sums import TALLY, add_days
 
 quick = settings(max_examples=60, deadline=None, derandomize=True)
 

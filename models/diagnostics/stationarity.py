@@ -1,4 +1,4 @@
-"""Tests for long memory and for a unit root."""
+"""Tests for long memory, for a unit root, and for parameters that drift."""
 
 import math
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.tsa.stattools import adfuller
 
-from .result import Diagnostic, Estimate, against_zero, can_judge, require_at_least, series
+from .diagnostic import Diagnostic, SignificanceTest, against_zero, can_judge, require_at_least, series
 
 
-def gph(values: ArrayLike, power: float = 0.5, *, of: str = "") -> Estimate:
+def gph(values: ArrayLike, power: float = 0.5, *, of: str = "") -> SignificanceTest:
     """The log-periodogram estimate of d, tested against zero (Geweke and Porter-Hudak, 1983).
 
     It uses the lowest days^`power` frequencies, and the regression's known error variance π²/6.
@@ -20,10 +20,10 @@ def gph(values: ArrayLike, power: float = 0.5, *, of: str = "") -> Estimate:
     x, name = series(values), "GPH" + (f" of {of}" if of else "")
     count = min(int(len(x) ** power), (len(x) - 1) // 2)
     if count < 3 or not can_judge(x, 10):
-        return Estimate(name)
+        return SignificanceTest(name)
     amplitude = np.abs(np.fft.rfft((x - x.mean()) / x.std())[1 : count + 1])
     if amplitude.min() < 1e-9:  # a periodic series, whose ordinates are rounding errors
-        return Estimate(name)
+        return SignificanceTest(name)
     regressor = -2 * np.log(2 * np.sin(np.pi * np.arange(1, count + 1) / len(x)))
     regressor -= regressor.mean()
     spread = float(regressor @ regressor)
@@ -50,3 +50,35 @@ def adf(values: ArrayLike, lags: int | None = None) -> Diagnostic:
     order: dict[str, Any] = {"maxlag": most, "autolag": "AIC" if lags is None else None}
     result: Any = adfuller(x, result_object=True, **order)
     return Diagnostic("ADF", float(result.statistic), float(result.pvalue))
+
+
+def nyblom(scores: ArrayLike) -> Diagnostic:
+    """Constant parameters, against ones that drift as a martingale (Nyblom, 1989; Hansen, 1992).
+
+    `scores` is (parameter, day), in any coordinates; one row tests one parameter. Rows are centred, as
+    those of a parameter on its bound do not sum to zero. A constant or redundant row is not counted.
+    """
+    rows = np.atleast_2d(np.asarray(scores, dtype=np.float64))
+    varying = [(row - row.mean()) / row.std() for row in rows if can_judge(row, 10 + 2 * len(rows))]
+    if not varying or not np.isfinite(rows).all():
+        return Diagnostic("Nyblom")
+    _, sizes, directions = np.linalg.svd(np.array(varying), full_matrices=False)
+    whitened = directions[sizes > 1e-8 * sizes[0]]
+    statistic = float(np.square(whitened.cumsum(axis=1)).sum() / rows.shape[1])
+    return Diagnostic("Nyblom", statistic, bridge_tail(statistic, len(whitened)))
+
+
+def bridge_tail(x: float, k: int) -> float:
+    """The chance that k squared Brownian bridges integrate to more than x, to about 1e-12.
+
+    It inverts the characteristic function (w / sinh w)^(k/2), w² = −2it, by Davies's (1973) midpoint rule.
+    """
+    negligible = k + 10.0  # the tail beyond is under 1e-20
+    if x > negligible:
+        return 0.0
+    step = math.pi / negligible
+    t = np.arange(step / 2, 5000.0, step)
+    w = np.sqrt(t) * (1 - 1j)
+    log_characteristic = k / 2 * (np.log(2 * w) - w - np.log(1 - np.exp(-2 * w)))
+    tail = 0.5 + step / math.pi * np.sum(np.imag(np.exp(log_characteristic - 1j * t * x)) / t)
+    return float(np.clip(tail, 0.0, 1.0))

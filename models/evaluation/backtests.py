@@ -8,7 +8,7 @@ from scipy.special import bdtr, bdtrc, chdtrc, gammaincc, gammaln, stdtr
 
 from ..interfaces import Floats
 from .coverage import likelihood_ratio_tests
-from .tally import BASEL_DAYS, TALLY, Tallies, add_days
+from .running_sums import BASEL_DAYS, TALLY, Tallies, add_days
 
 _DQ_DAYS = 30
 _TAIL_DAYS = 5  # breaches, seen or expected, below which a test of shortfall says nothing

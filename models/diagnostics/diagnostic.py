@@ -1,4 +1,4 @@
-"""What a diagnostic returns, and which series it can judge."""
+"""The result of a diagnostic test, and the checks of its input."""
 
 import math
 from dataclasses import dataclass
@@ -20,19 +20,19 @@ class Diagnostic:
 
 
 @dataclass(frozen=True)
-class Estimate(Diagnostic):
+class SignificanceTest(Diagnostic):
     """A test that `estimate` is zero; `statistic` is its ratio to `stderr`."""
 
     estimate: float = math.nan
     stderr: float = math.nan
 
 
-def against_zero(name: str, estimate: float, stderr: float) -> Estimate:
+def against_zero(name: str, estimate: float, stderr: float) -> SignificanceTest:
     """The two-sided test of an asymptotically normal estimate."""
     if not stderr > 0:
-        return Estimate(name)
+        return SignificanceTest(name)
     ratio = float(estimate / stderr)
-    return Estimate(name, ratio, math.erfc(abs(ratio) / math.sqrt(2)), float(estimate), float(stderr))
+    return SignificanceTest(name, ratio, math.erfc(abs(ratio) / math.sqrt(2)), float(estimate), float(stderr))
 
 
 def series(values: ArrayLike) -> Floats:

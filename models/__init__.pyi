@@ -1,0 +1,14 @@
+from .diagnostics.additive_outliers import correct_outliers as correct_outliers
+from .estimate import Estimate as Estimate
+from .estimate import fit as fit
+from .evaluation.coverage import CoverageTests as CoverageTests
+from .evaluation.coverage import coverage_tests as coverage_tests
+from .interfaces import Fit as Fit
+from .interfaces import History as History
+from .multivariate.estimate import MultivariateEstimate as MultivariateEstimate
+from .multivariate.estimate import fit_multivariate as fit_multivariate
+from .registry import build as build
+from .registry import distribution as distribution
+from .rolling import Rolled as Rolled
+from .rolling import Schedule as Schedule
+from .rolling import roll as roll
