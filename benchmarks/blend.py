@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 
 from volhouse.models import History, Schedule, build, roll
-from volhouse.models.evaluation import dynamic_quantile, qlike, quantile_loss
+from volhouse.models.evaluation.backtests import dynamic_quantile
 from volhouse.models.evaluation.coverage import coverage_tests
+from volhouse.models.evaluation.losses import qlike, quantile_loss
 from volhouse.models.rolling import usable_days
 from volhouse.pipeline import Project
 

@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from volhouse.models.evaluation.backtests import tail_statistics
 from volhouse.models.evaluation.comparison import compare
-from volhouse.models.evaluation.tails import tail_statistics
-from volhouse.models.evaluation.tally import TALLY, add_days
+from volhouse.models.evaluation.running_sums import TALLY, add_days
 from volhouse.pipeline.refresh.evaluation.stored import update
 from volhouse.pipeline.refresh.followers import Change
 from volhouse.pipeline.settings.schema import Settings

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ....models.evaluation.tails import tail_statistics
-from ....models.evaluation.tally import TALLY, Tallies, add_days
+from ....models.evaluation.backtests import tail_statistics
+from ....models.evaluation.running_sums import TALLY, Tallies, add_days
 from ...warehouse.tables import BACKTESTS
 
 TAIL = list(BACKTESTS.order)

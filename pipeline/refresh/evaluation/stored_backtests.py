@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from ....models.evaluation.tally import TALLY
+from ....models.evaluation.running_sums import TALLY
 from ...warehouse.tables import BACKTEST_TALLIES, BACKTESTS, MODEL_STATUS
 from ...warehouse.transaction import Transaction
 from ...work import Meter
