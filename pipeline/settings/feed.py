@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from .preset import Preset, load_preset
-from .schedule import Schedule
+from .schedule import FeedSchedule
 from .section import Section, Zone
 from .terms import BarLength, DateOrder, DecimalMark, Kind, Role, TimeUnit
 
@@ -32,7 +32,7 @@ class Feed(Section):
     variance_unit: Literal["percent", "decimal"] | None = None
     rv_minutes: int = Field(default=5, ge=1, lt=1440)
     max_unreadable: float = Field(default=0.01, ge=0, le=0.5)
-    schedule: Schedule | None = None
+    schedule: FeedSchedule | None = None
     settle_seconds: float = Field(default=5, ge=0, le=3600)
 
     _preset: Preset | None = PrivateAttr(default=None)

@@ -21,7 +21,7 @@ _NICKNAMES = {
 }
 
 
-class Schedule(Section):
+class FeedSchedule(Section):
     cron: str | None = None
     timezone: Zone | None = None
     interval: float | None = None  # in seconds
@@ -29,7 +29,7 @@ class Schedule(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_short_form(cls, value: Any) -> Any:
-        if isinstance(value, dict | Schedule):
+        if isinstance(value, dict | FeedSchedule):
             return value
         if isinstance(value, str) and not _LENGTH.fullmatch(value.strip()):
             return {"cron": _cron(value)}

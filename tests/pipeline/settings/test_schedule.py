@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from support import NEW_YORK, Desk, spaced
 from volhouse.pipeline import SettingsError
-from volhouse.pipeline.settings.schedule import Schedule
+from volhouse.pipeline.settings.schedule import FeedSchedule
 
 quick = settings(max_examples=100, derandomize=True, deadline=None)
 
@@ -15,14 +15,14 @@ quick = settings(max_examples=100, derandomize=True, deadline=None)
 def test_an_interval_is_its_count_times_its_unit(count, unit):
     text, seconds = f"{count}{unit[0]}", count * unit[1]
     for form in (text, seconds, {"interval": text}, {"interval": seconds}):
-        assert Schedule.model_validate(form) == Schedule(interval=seconds)
+        assert FeedSchedule.model_validate(form) == FeedSchedule(interval=seconds)
 
 
 @quick
 @given(st.lists(st.text("0123456789*/,-L#", min_size=1, max_size=4), min_size=4, max_size=6).map(" ".join))
 def test_any_text_is_kept_as_cron_or_refused_with_a_remedy(text):
     try:
-        assert Schedule.model_validate(text).cron == text
+        assert FeedSchedule.model_validate(text).cron == text
     except ValidationError as error:
         assert "Use a cron expression" in str(error)
 
