@@ -44,7 +44,7 @@ def plot(
     from ..pipeline.report.export import save_plot
 
     with project.snapshot() as query:
-        save_plot(query, kind, symbol, output, model=model)
+        save_plot(query, kind, symbol, output, model=model, settings=project.settings)
     say(str(output))
 
 
@@ -52,4 +52,4 @@ def make_report(project: Project) -> Path:
     from ..pipeline.report.pages import write_report
 
     with ProgressBars() as bars, project.snapshot() as query:
-        return write_report(query, project.root / "report", progress=bars)
+        return write_report(query, project.root / "report", progress=bars, settings=project.settings)

@@ -10,6 +10,7 @@ import altair as alt
 import vl_convert
 
 from ..errors import SettingsError, VolhouseError
+from ..settings.schema import Settings
 from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
 from .files import write_file
 from .instrument import Instrument, Query, list_instruments
@@ -19,13 +20,20 @@ _WIDTH = 900
 _MOST_CHOICES = 20
 
 
-def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | None = None) -> None:
+def save_plot(
+    query: Query,
+    kind: str,
+    symbol: str,
+    path: Path,
+    model: str | None = None,
+    settings: Settings | None = None,
+) -> None:
     """Draw one figure into `path`. Without `model`, it shows the report's first model that has it."""
     figures = {figure.kind: figure for figure in FIGURES}
     _require("kind of plot", kind, figures)
     suffix = path.suffix.lower()
     _require("file suffix", suffix, [".png", ".svg"])
-    instruments = {instrument.symbol: instrument for instrument in list_instruments(query)}
+    instruments = {instrument.symbol: instrument for instrument in list_instruments(query, settings)}
     _require("symbol", symbol, instruments)
     instrument = instruments[symbol]
     if model is not None:

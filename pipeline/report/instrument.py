@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 import polars as pl
 
+from ..settings.schema import Settings
+
 # Shown first, in this order; other models follow by name.
 _LEADING_MODELS = ("blend", "arfimax-skst")
 _HEADLINE_LEVEL = 0.01
@@ -27,6 +29,7 @@ class Instrument:
     overnight: str | None
     stale_from: date | None
     issues: pl.DataFrame  # its rows of `data_issues`: undated ones first, then the newest
+    settings: Settings
 
     def select(self, columns: str, view: str, order: str) -> pl.DataFrame:
         """This instrument's rows of a view. The arguments are SQL: never pass a user's text."""
@@ -145,13 +148,15 @@ class Instrument:
         return f"{self.symbol} {reasons[0].rstrip('.')}."  # a reason is stored without its subject
 
 
-def list_instruments(query: Query) -> list[Instrument]:
-    """Every symbol that has delivered rows or data issues."""
+def list_instruments(query: Query, settings: Settings | None = None) -> list[Instrument]:
+    """Every symbol that has delivered rows or data issues. `settings` says what each model is."""
+    settings = settings or Settings()
     columns = "symbol, first_date, last_date, minutes, overnight, stale_from"
     rows = query(f"SELECT {columns} FROM instruments")
     issues = query("FROM data_issues ORDER BY date DESC NULLS FIRST, issue, path, detail")
     rows = rows.join(issues.select("symbol").unique(), on="symbol", how="full", coalesce=True).sort("symbol")
     by_symbol = issues.partition_by("symbol", as_dict=True)
     return [
-        Instrument(query, *row, issues=by_symbol.get(row[:1], issues.clear())) for row in rows.iter_rows()
+        Instrument(query, *row, issues=by_symbol.get(row[:1], issues.clear()), settings=settings)
+        for row in rows.iter_rows()
     ]

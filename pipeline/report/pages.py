@@ -13,6 +13,7 @@ import vl_convert
 from altair.utils.schemapi import debug_mode
 
 from ..errors import SettingsError
+from ..settings.schema import Settings
 from . import formats, tables
 from .charts import CONFIG, VEGA_LITE, NothingToDrawError
 from .files import MARK, page_name, starts_with_mark, write_file
@@ -33,7 +34,10 @@ class _View:
 
 
 def write_report(
-    query: Query, folder: Path, progress: Callable[[str, float, float], None] | None = None
+    query: Query,
+    folder: Path,
+    progress: Callable[[str, float, float], None] | None = None,
+    settings: Settings | None = None,
 ) -> Path:
     """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
     index = folder / "index.html"
@@ -42,7 +46,7 @@ def write_report(
             f"{index}: it is not part of a volhouse report, so it was left as it is.\n"
             "Move it away, or write the report into another folder."
         )
-    waiting = list_instruments(query)
+    waiting = list_instruments(query, settings)
     total = len(waiting)
     templates = _templates()
     _write_assets(folder / _ASSETS)

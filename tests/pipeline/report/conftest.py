@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from volhouse.pipeline.report.pages import write_report
+from volhouse.pipeline.settings.schema import Settings
 
 VIEWS = {
     "instruments": "first_date DATE, last_date DATE, minutes INT, overnight TEXT, stale_from DATE",
@@ -167,7 +168,8 @@ def report(tmp_path_factory):
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
-    return write_report(views, tmp_path_factory.mktemp("report"))
+    normal = Settings.model_validate({"model": {"arfimax-skst": {"base": "riskmetrics"}}})  # as in `Views`
+    return write_report(views, tmp_path_factory.mktemp("report"), settings=normal)
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from volhouse.pipeline.report.parameters import draw_parameters
 from volhouse.pipeline.report.pit import transform
 from volhouse.pipeline.report.ranking import verdict
 from volhouse.pipeline.report.volatility import draw_volatility
+from volhouse.pipeline.settings.schema import Settings
 
 
 def plotted(draw, views, column, model="riskmetrics"):
@@ -65,9 +66,17 @@ def test_the_pit_follows_each_refits_shape_whatever_the_model_is_called(views):
     views("UPDATE forecasts SET mean = 0.1")
     returns = views("SELECT ret FROM var_forecasts WHERE side = 'long' ORDER BY date")["ret"][:-1].to_numpy()
     nu = np.where(np.arange(99) < 44, 5, 9)  # 44 weekdays before March
-    name, u = transform(list_instruments(views)[0], "my-normal")
+
+    def built_on(base):
+        return list_instruments(views, Settings.model_validate({"model": {"my-normal": {"base": base}}}))[0]
+
+    name, u = transform(built_on("garch-student"), "my-normal")
     assert name == "student"
     assert u == pytest.approx(stats.t.cdf((returns - 0.1) / np.sqrt(1 - 2 / nu), nu))
+    with pytest.raises(NothingToDrawError, match="changed after the last refresh"):
+        transform(built_on("garch-ged"), "my-normal")
+    with pytest.raises(NothingToDrawError, match="cannot be built"):
+        transform(list_instruments(views)[0], "my-normal")
 
 
 def test_there_is_no_pit_where_one_days_var_is_not_the_distributions(views):
@@ -135,9 +144,11 @@ def test_a_saved_plot_states_its_finding(views, tmp_path, kind, model, text):
 
 
 def test_a_plot_passes_over_a_leading_model_that_lacks_it(views, tmp_path):
-    views.add("A", models=["blend", "plain"])("UPDATE var_forecasts SET var = 2 * var WHERE model = 'blend'")
+    views.add("A", models=["blend", "garch-normal"])(
+        "UPDATE var_forecasts SET var = 2 * var WHERE model = 'blend'"
+    )
     save_plot(views, "pit", "A", tmp_path / "plot.svg")
-    assert "PIT of plain" in svg_text(tmp_path / "plot.svg")
+    assert "PIT of garch-normal" in svg_text(tmp_path / "plot.svg")
     with pytest.raises(VolhouseError, match="no PIT histogram for blend"):
         save_plot(views, "pit", "A", tmp_path / "plot.svg", "blend")
 
