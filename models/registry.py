@@ -80,9 +80,15 @@ def check_name(name: str) -> None:
 
 
 def build(name: str, **options: Any) -> Model:
-    """The model called `name`. The options are the fields of `Spec`, and `fixed` may be a dict.
+    """The model called `name`, such as "gjr-skst" or "blend", for `roll` or `fit`. The options are:
+
+    - `ar`, `ma`, `fractional`, `constant`, `mean_x`: the lags, long memory, intercept and regressors of the
+      return's mean. With `same_day`, those regressors are not lagged, which suits `fit` alone.
+    - `p`, `q`, `x`: the two orders of the variance, and its regressors by name.
+    - `fixed`: a dict of parameters that are held at given values.
 
     A name such as "package.module:Class" or "file.py:Class" is the user's own class. It gets the options.
+    Raises ValueError for an unknown name, or an option that the model cannot honour.
     """
     if ":" in name:
         return _own_class(name)(**options)
@@ -104,10 +110,19 @@ def build(name: str, **options: Any) -> Model:
 
 
 def distribution(name: str) -> Distribution:
-    """A family with mean 0 and variance 1, such as "skst"."""
+    """A family with mean 0 and variance 1: normal, student, ged, sknormal, skst or mixture.
+
+    Its methods `pdf`, `cdf`, `quantile`, `tail_mean` and `sample` take a `shape`, an array of the parameters
+    that its `names` lists. Raises ValueError for another `name`.
+    """
     if name not in _DISTRIBUTIONS:
         raise ValueError(f'"{name}" is no distribution. Choose from: {", ".join(_DISTRIBUTIONS)}')
     return _load(_DISTRIBUTIONS[name])()
+
+
+def distribution_name(family: object) -> str | None:
+    """The inverse of `distribution`; None for a class that is not listed."""
+    return next((name for name, path in _DISTRIBUTIONS.items() if type(family) is _load(path)), None)
 
 
 def _load(path: str) -> Any:

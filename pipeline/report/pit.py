@@ -5,8 +5,9 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from ...models import registry
 from ...models.interfaces import Distribution, Floats
+from ...models.registry import distribution_name
+from ..refresh.forecasts.job import model_of
 from . import formats
 from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
 from .instrument import Instrument
@@ -68,8 +69,7 @@ def draw_pit(instrument: Instrument, model: str | None) -> Drawing:
 def transform(instrument: Instrument, model: str) -> tuple[str, Floats]:
     """The distribution's name, and its cumulative probability at each finished day's return.
 
-    A model's name proves nothing, since users choose names. The distribution is the one that gives back every
-    day's stored VaR.
+    It is the model's own distribution, provided that it gives back every day's stored VaR.
     """
     risk = instrument.risk.filter(model=model, level=instrument.headline_level).drop_nulls("ret")
     days = risk.pivot("side", index=["date", "ret"], values="var").join(
@@ -82,28 +82,22 @@ def transform(instrument: Instrument, model: str) -> tuple[str, Floats]:
         )
     days = days.sort("as_of")
     z = days.select((pl.col("long", "short", "ret") - pl.col("mean")) / pl.col("sigma")).to_numpy()
-    level = instrument.headline_level or np.nan
-    fits = instrument.parameters.filter(model=model)
-    for name, family in _families().items():
-        if (shapes := _shapes(family, fits, days)) is None:
-            continue
-        # The last day alone rules out most families, at a fraction of the cost.
-        for rows in (slice(-1, None), slice(None)):
-            u = _cumulative(family, z[rows], shapes[rows])
-            if not np.allclose([u[:, 0], 1 - u[:, 1]], level, rtol=1e-5, atol=0):
-                break
-        else:
+    try:
+        family = model_of(instrument.settings.setup(model, instrument.symbol)).distribution
+    except Exception as error:  # a user's class may raise anything
+        raise NothingToDrawError(
+            f"There is no PIT histogram for {model}, which cannot be built from volhouse.toml: {error}"
+        ) from None
+    name, level = distribution_name(family), instrument.headline_level or np.nan
+    if name and (shapes := _shapes(family, instrument.parameters.filter(model=model), days)) is not None:
+        u = _cumulative(family, z, shapes)
+        if np.allclose([u[:, 0], 1 - u[:, 1]], level, rtol=1e-5, atol=0):
             return name, u[:, 2]
     raise NothingToDrawError(
         f"There is no PIT histogram for {model}: its VaR is not the quantile of one known distribution, "
-        "as when a model adjusts each level, so the probability of other returns is unknown. "
-        "See its backtests, or choose another model."
+        "as when a model adjusts each level or was changed after the last refresh, so the probability of "
+        "other returns is unknown. See its backtests, or choose another model."
     )
-
-
-def _families() -> dict[str, Distribution]:
-    names = [name.removeprefix("garch-") for name in registry.names() if name.startswith("garch-")]
-    return {name: registry.distribution(name) for name in names}
 
 
 def _shapes(family: Distribution, fits: pl.DataFrame, days: pl.DataFrame) -> Floats | None:
@@ -118,7 +112,7 @@ def _cumulative(family: Distribution, z: Floats, shapes: Floats) -> Floats:
     """One call for each run of days that share a shape."""
     starts = np.flatnonzero((shapes[1:] != shapes[:-1]).any(axis=1)) + 1
     runs = zip(np.split(z, starts), shapes[[0, *starts]], strict=True)
-    with np.errstate(all="ignore"):  # one family's shape may be out of another's range
+    with np.errstate(all="ignore"):  # a shape stored before the model was changed may be out of range
         try:
             return np.vstack([family.cdf(run.ravel(), shape).reshape(run.shape) for run, shape in runs])
         except (ValueError, ArithmeticError):
