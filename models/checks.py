@@ -1,4 +1,4 @@
-"""Refuse series that would give a wrong answer, and say why."""
+"""Checks of a user's series: gaps, too few days, constant values, and prices given as returns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ class DataError(ValueError):
 
 
 def as_history(returns: ArrayLike, realized: ArrayLike | None, regressors: Any) -> History:
-    """From NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
+    """A history from NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
     values = _column("returns", returns)
     regressors = {} if regressors is None else regressors
     names = regressors if isinstance(regressors, Mapping) else regressors.columns

@@ -1,4 +1,4 @@
-"""One fit to one series, and all that can be asked of it."""
+"""`fit`: one model fitted to one series, with its standard errors, forecasts and diagnostics."""
 
 import math
 import warnings
@@ -41,10 +41,15 @@ def fit(
     regressors: Any = None,
     **options: Any,
 ) -> "Estimate":
-    """Fit a model, given by name with the options of `build`, or as an object.
+    """Fit one model to a whole series of daily returns, and return its `Estimate`.
 
-    The series may be NumPy arrays, or of pandas or polars, oldest first. `regressors` is a mapping or a data
-    frame with the columns that the options `x` and `mean_x` name. Empty values at either end are cut off.
+    `returns` is a NumPy array or a pandas or polars series, oldest first, in any unit, usually percent.
+    `model` is a name with the `options` of `build`, or a model object. `realized` is the realized variance,
+    in the returns' unit squared. `regressors` is a mapping or a data frame with the columns that the options
+    `x` and `mean_x` name. Empty values at either end are cut off.
+
+    Raises ValueError for an impossible model or option, and for a series that has gaps, is constant, looks
+    like prices, or has under 30 days or five a parameter. Warns if the fit does not converge.
     """
     if options and not isinstance(model, str):
         raise ValueError("options go with a model's name, not with a model that is built already")
@@ -117,7 +122,11 @@ class BaseEstimate(ABC):
 
 
 class Estimate(BaseEstimate):
-    """What `fit` found. Unless it `converged`, only that, `name` and `summary()` can be asked of it."""
+    """The result of `fit`, in the units of its returns.
+
+    Unless it `converged`, its numbers raise RuntimeError and `summary()` says why. A user's class needs the
+    method `filtered` for residuals and `simulate` for forecasts; without, those raise AttributeError.
+    """
 
     def __init__(self, name: str, model: Model, window: History, result: Fit, fixed: frozenset[str]) -> None:
         super().__init__(name, model, window, result)
@@ -125,22 +134,22 @@ class Estimate(BaseEstimate):
 
     @property
     def stderr(self) -> dict[str, float]:
-        """From the Hessian. NaN for a parameter that is fixed, on a bound, or not fitted by likelihood."""
+        """Standard errors from the Hessian; NaN where fixed, on a bound, or not fitted by likelihood."""
         return self._named(np.sqrt(np.diag(self._covariances.hessian)))
 
     @property
     def robust_stderr(self) -> dict[str, float]:
-        """Bollerslev and Wooldridge's, which hold under a wrong distribution."""
+        """Bollerslev and Wooldridge's standard errors, which hold under a wrong distribution."""
         return self._named(np.sqrt(np.diag(self._covariances.robust)))
 
     @property
     def loglik(self) -> float:
-        """Of a two-step model, the first step's."""
+        """The log-likelihood. That of a two-step model is its first step's."""
         return float(self._fit.loglik)
 
     @property
     def criteria(self) -> dict[str, float]:
-        """Akaike's, Schwarz's and Hannan and Quinn's: −2 `loglik` plus a penalty for each parameter in it."""
+        """AIC, BIC and Hannan-Quinn: −2 `loglik` plus a penalty for each free parameter in it."""
         counted = self._traits.likelihood_params
         names = counted(self._fit.params) if counted else self._model.param_names
         count, log_days = len(set(names) - self._fixed), math.log(self.observations)
@@ -154,7 +163,7 @@ class Estimate(BaseEstimate):
 
     @property
     def residuals(self) -> Floats:
-        """Standardized. The first days have none where the mean has lags."""
+        """The standardized residuals. The first days have none where the mean has lags."""
         return self._filtered.z
 
     @property
@@ -170,19 +179,20 @@ class Estimate(BaseEstimate):
         return self._model.regimes(self._window, self._fit.params)
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Paths:
-        """The days after the series, as (path, day)."""
+        """Simulated `returns` and `variance` of the `days` after the series, each as (path, day)."""
         rng = self._generator(days, paths, seed)
         z = self._model.distribution.sample(paths * days, self._fit.shape, rng).reshape(paths, days)
         return require(self._model, Simulates).simulate(self._window, self._fit.params, z, rng)
 
     def forecast(self, days: int = 1, *, paths: int = 20_000, seed: int = 0) -> Forecast:
-        """The first day is exact. Later variances are means over simulated paths."""
+        """Each coming day's `mean` and `variance`. Beyond the first, a variance is a mean over `paths`."""
         simulated = self.simulate(days, paths, seed=seed)
         forecast = Forecast(self._expected_returns(days, paths, seed), simulated.variance.mean(axis=0))
         forecast.mean[0], forecast.variance[0] = self._fit.mean, self._fit.variance
         return forecast
 
     def diagnostics(self) -> list["Diagnostic"]:
+        """Tests of the residuals, each with a `name`, a `statistic` and a `p_value`."""
         from .diagnostics import diagnose
 
         model, result = self._model, self._fit
@@ -191,6 +201,7 @@ class Estimate(BaseEstimate):
         return diagnose(self.residuals, model.distribution, result.shape, scores=scores, mean_lags=lags)
 
     def summary(self) -> str:
+        """The estimates and their standard errors as a table, or why the fit did not converge."""
         if not self.converged:
             flat = self._window.is_mostly_flat()
             cause = "over half of the values are zero" if flat else "no maximum was found"

@@ -1,4 +1,4 @@
-"""What a model owes the rolling engine, and what its parts owe a model."""
+"""The inputs and results of a model, and the methods that a model and its parts must have."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -100,10 +100,11 @@ class Distribution(Part, ABC):
 
 @dataclass(frozen=True)
 class History:
-    """One element per finished day, oldest first.
+    """A model's input: arrays with one element per finished day, oldest first. Others raise ValueError.
 
-    `returns` is NaN where a day has none. `realized`, the realized variance in the returns' units squared,
-    is NaN where models of it must not use the day. `regressors` are known at their own day's close.
+    `returns` may be in any unit, and is NaN where a day has none. `realized`, the realized variance in that
+    unit squared, is NaN where models of it must not use the day. `regressors` are further columns by name,
+    each known at its own day's close. A slice or a boolean mask selects days.
     """
 
     returns: Floats
@@ -130,12 +131,16 @@ class History:
         return History(self.returns[days], self.realized[days], regressors)
 
     def column(self, name: str) -> Floats:
+        """The regressor `name`, or the realized variance for "rv". Raises ValueError if there is none."""
         if name not in self.regressors and name != REALIZED:
             raise ValueError(f'the history has no regressor "{name}"')
         return self.regressors.get(name, self.realized)
 
     def design(self, names: tuple[str, ...], ahead: int = 1, *, same_day: bool = False) -> Floats:
-        """What enters each day and `ahead` more, as (regressor, day). An unknown value is the mean."""
+        """The regressors `names` as (regressor, day), for each day and `ahead` more.
+
+        They enter a day late unless `same_day`. A value that is unknown is the regressor's mean.
+        """
         days, lag = len(self.returns), 0 if same_day else 1
         rows = np.empty((len(names), days + ahead))
         for row, name in zip(rows, names, strict=True):
@@ -150,10 +155,12 @@ class History:
 
 @dataclass(frozen=True)
 class Fit:
-    """A model's parameters on one window, and its forecast for the day after.
+    """A model's `params` and `loglik` on one window, and its forecast for the day after.
 
-    That day's return is `mean` + `sigma` × z, with z from the model's distribution at `shape`.
-    A switching model's `regimes` are their probabilities on the window's last day, then on the day after.
+    That day's return is `mean` + `sigma` × z, with z from the model's distribution at `shape`. `variance`, in
+    the returns' unit squared, forecasts the realized variance if the model is of that, and is `sigma`²
+    otherwise. A roll does not use a refit that has not `converged`. A switching model's `regimes` are their
+    probabilities on the window's last day, then on the day after.
     """
 
     params: Floats
@@ -167,7 +174,7 @@ class Fit:
 
 
 class Covariances(NamedTuple):
-    """Of the reported parameters; NaN for those that are fixed, on a bound, or not by likelihood."""
+    """Covariance matrices of the parameters; NaN where fixed, on a bound, or not fitted by likelihood."""
 
     hessian: Floats
     robust: Floats

@@ -1,4 +1,4 @@
-"""The one rolling engine: each day, refit or filter on the days up to it, and forecast the next."""
+"""Rolling forecasts: each day, refit or filter on the days up to it, and forecast the next."""
 
 import math
 from collections.abc import Callable
@@ -18,9 +18,11 @@ _RESTART_EVERY = 25
 
 @dataclass(frozen=True)
 class Schedule:
-    """The window grows from `min_history` usable days to `window`, then rolls.
+    """Which days a roll fits to, how often it refits, and the levels of its VaR.
 
-    `refit_every` counts forecasts from the first. `levels` are tail probabilities, such as 0.01.
+    The window grows from `min_history` usable days to `window`, then rolls. `refit_every` counts forecasts
+    from the first. `levels` are tail probabilities, such as 0.01. Raises ValueError for a count below 1, or a
+    level that is not between 0 and 0.5.
     """
 
     window: int
@@ -39,12 +41,14 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Rolled:
-    """One row per forecast, made on day `as_of` of the history for the day after.
+    """The result of `roll`: one row per forecast, made on day `as_of` of the history for the day after.
 
-    `var` and `es` are (row, side, level), with side 0 long and 1 short. `refitted` marks rows on which a
-    refit was tried, and `converged` whether the latest one succeeded; if not, `params` are the last good
-    ones. `loglik` is that of `params` on the row's window. `reason` says why the newest day has no row.
-    `regimes` is (row, filtered or predicted, regime), and None unless a switching model made a row.
+    `variance`, `mean` and `sigma` are as in `Fit`. `var` and `es` are returns, as (row, side, level), with
+    side 0 long, so usually negative, and 1 short. `refitted` marks rows on which a refit was tried, and
+    `converged` whether the latest one succeeded; if not, `params` (row, `param_names`) are the last good
+    ones. `loglik` is theirs on the row's window of `observations` days. `states` resume a roll. `reason` says
+    why the newest day has no row. `regimes` is (row, filtered or predicted, regime), and None unless a
+    switching model made a row.
     """
 
     as_of: NDArray[np.int64]
@@ -92,10 +96,11 @@ def roll(
     state: bytes | None = None,
     on_day: Callable[[], None] | None = None,
 ) -> Rolled:
-    """Forecast as of each day from index `first` on, using nothing after that day.
+    """Forecast with `model` as of each day of `history` from index `first` on, using nothing later.
 
     `state` is the element of `states` for the last row before `first`, if there is one; the rows then equal
     those of one long roll, bit for bit. `on_day` is called after each day from `first` on, row or no row.
+    Raises ValueError for a state of another model or other levels, and for regressors of the same day.
     """
     if first < 0:
         raise ValueError(f"first is an index into the history, so it cannot be {first}")
@@ -105,10 +110,10 @@ def roll(
             "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
         )
     usable = usable_days(model, history)
-    closed_up, counts = history[usable], np.cumsum(usable)
+    usable_only, counts = history[usable], np.cumsum(usable)
 
     def window(count: int) -> History:
-        return closed_up[max(0, count - schedule.window) : count]
+        return usable_only[max(0, count - schedule.window) : count]
 
     held = None if state is None else State.decode(state, model.param_names)
     tracked = schedule.levels if own.tracks_breaches else ()
@@ -167,7 +172,7 @@ def _forecast(model: Model, window: History, held: State | None, schedule: Sched
 def _track(
     model: Model, forecast: _Forecast, held: State | None, today: float, levels: tuple[float, ...]
 ) -> _Forecast:
-    """Judge the latest VaR by today's return, usable day or not, and keep the new one for tomorrow."""
+    """Shift the VaR by whether today's return, usable or not, breached the last. Keep it for tomorrow."""
     shifts = held.tracking.shifts_after(today) if held and held.tracking else np.zeros((2, len(levels)))
     tails = shifted_var_and_es(forecast.fit, model.distribution, levels, shifts)
     return replace(

@@ -1,4 +1,4 @@
-"""What a user asks of a model, before any family interprets it. Importing this costs nothing numerical."""
+"""The options of a model: orders, regressors and fixed parameters. This imports nothing numerical."""
 
 from dataclasses import dataclass
 

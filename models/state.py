@@ -1,4 +1,4 @@
-"""All that one day of a roll hands to the next, and its stored form."""
+"""The state from which a roll resumes on the next day, and its stored form."""
 
 import struct
 import zlib

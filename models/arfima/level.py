@@ -40,7 +40,7 @@ class LevelArfima:
         return Filtered((window.returns - means[:-1]) / sigma, sigma)
 
     def persistence(self, params: Floats) -> float:
-        """Shocks do not move the variance."""
+        """Zero, since the variance is constant."""
         return 0.0
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:

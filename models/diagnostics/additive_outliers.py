@@ -32,7 +32,9 @@ def correct_outliers(
 ) -> Corrected:
     """Shrink the most significant outlier and refit, until no day's t-ratio exceeds `critical`.
 
-    `model` names a GARCH, GJR or APARCH of order (1,1), with `ar` lags in its mean.
+    `returns` are daily, in any unit. `model` names a GARCH, GJR or APARCH of order (1,1), with `ar` lags in
+    its mean. The result has the corrected `returns`, and the positions `days` of those that changed. Raises
+    ValueError for under 100 returns, a gap, prices, a fit that fails, or outliers on a fifth of the days.
     """
     registry.check_name(model)
     family = model.rpartition("-")[0]

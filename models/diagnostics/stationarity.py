@@ -35,7 +35,7 @@ def gph(values: ArrayLike, power: float = 0.5, *, of: str = "") -> SignificanceT
 def adf(values: ArrayLike, lags: int | None = None) -> Diagnostic:
     """A unit root, against stationarity around a constant (Dickey and Fuller, 1979).
 
-    Without `lags`, AIC chooses up to Schwert's 12 (days/100)^¼. Here a small p-value is the good news.
+    Without `lags`, AIC chooses up to Schwert's 12 (days/100)^¼. A small p-value means stationary.
     """
     require_at_least(0, lags=lags or 0)
     x = series(values)

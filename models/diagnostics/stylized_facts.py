@@ -23,7 +23,7 @@ _FEWEST_OF_A_SIGN = 10
 
 @dataclass(frozen=True)
 class Curve:
-    """`reference` is what `value` is held against, at each `x`."""
+    """A `value` at each `x`, and a `reference` to compare it with."""
 
     x: Floats
     value: Floats
@@ -39,7 +39,7 @@ class Facts:
 
 
 def stylized_facts(log_rv: Floats, return_before: Floats) -> Facts:
-    """One element per day, closed up. `return_before` is the trading day before's, or NaN."""
+    """One element per usable day, with no gaps. `return_before` is the last trading day's return, or NaN."""
     if not can_judge(log_rv, FEWEST_DAYS):
         return Facts({}, {})
     days, mean, std = len(log_rv), float(log_rv.mean()), float(log_rv.std(ddof=1))

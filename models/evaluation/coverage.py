@@ -12,7 +12,7 @@ Numbers = Any  # a number, or an array of them
 
 @dataclass(frozen=True)
 class CoverageTests:
-    """With no days, the rate and the p-values are NaN."""
+    """The result of `coverage_tests`. `rate` is `breaches` / `days`; with no days, it and each p are NaN."""
 
     days: int
     breaches: int
@@ -28,7 +28,8 @@ def coverage_tests(breaches: ArrayLike, level: float) -> CoverageTests:
     Kupiec (1995) tests that the breach rate is `level`, against χ²(1). Christoffersen (1998) tests that a
     breach is as likely after a breach as after a quiet day, against χ²(1), and both claims at once, by the
     sum of the statistics against χ²(2). With no breaches, only breaches, or one day, nothing speaks against
-    independence and its p-value is 1.
+    independence and its p-value is 1. Raises ValueError unless `breaches` holds a true or false for each day
+    and `level` is a probability, such as 0.01.
     """
     if not 0 < level < 1:
         raise ValueError(f"level is a probability between 0 and 1, such as 0.01, not {level}")

@@ -1,4 +1,4 @@
-"""What a forecast cost, day by day. Smaller is better."""
+"""Loss functions for forecasts of quantiles and of variance. Smaller is better."""
 
 import numpy as np
 from numpy.typing import ArrayLike

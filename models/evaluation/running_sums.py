@@ -12,7 +12,7 @@ from ..kernel import kernel
 BASEL_DAYS = 250
 LAGS = 4
 
-#: One side and level of one model. A loss is the return, turned so that a breach is a loss above the VaR.
+#: The sums for one side and level of one model. A loss is the return, negated on the long side.
 TALLY = np.dtype(
     [
         ("days", "<i8"),

@@ -1,4 +1,4 @@
-"""Reported parameters held at given values, while a search runs over coordinates that mix them."""
+"""Holds parameters at the user's values, although the optimizer searches over functions of them."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product

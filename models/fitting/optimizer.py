@@ -1,4 +1,4 @@
-"""The one optimizer: quasi-Newton steps inside a box, from the likelihood's own measure of curvature."""
+"""Maximizes a likelihood within bounds, by quasi-Newton steps that start from its own curvature."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -229,7 +229,7 @@ def _newton_target(
 
 @kernel
 def _bfgs_update(curvature: Floats, step: Floats, change: Floats) -> None:
-    """Teach `curvature` that `step` lowered the gradient by `change`. Powell's damping keeps it positive."""
+    """Update `curvature`, as `step` lowered the gradient by `change`. Powell's damping keeps it positive."""
     k = len(step)
     expected = np.empty((1, k))[0]
     modelled = observed = 0.0

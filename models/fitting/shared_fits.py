@@ -1,4 +1,4 @@
-"""One estimate for all the models that ask for it: `blend` and each `arfimax` have the same first step."""
+"""A cache of estimates that several models need: `blend` and each `arfimax` have the same first step."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Generator, Hashable
@@ -19,7 +19,7 @@ _known: ContextVar[OrderedDict[Hashable, Any] | None] = ContextVar("volhouse_sha
 
 @contextmanager
 def sharing_fits() -> Generator[None]:
-    """Within the block, this thread makes no shared estimate twice."""
+    """Within the block, this thread caches the results of `shared`."""
     token = _known.set(OrderedDict())
     try:
         yield

@@ -148,7 +148,7 @@ def _add_lagged(total: Floats, values: Floats, factors: Floats, lag: int) -> Non
 
 @kernel
 def _carry_forward(rows: Floats, beta: float) -> None:
-    """Divide each row by 1 − βL. A day waits for the one before, so six rows go side by side."""
+    """Divide each row by 1 − βL. Each day needs the one before, so six rows run at once for speed."""
     last = len(rows) - 1
     for j in range(0, len(rows), 6):
         # Past the end the last row stands in, and gets the same values more than once.

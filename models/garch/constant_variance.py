@@ -1,4 +1,4 @@
-"""A variance that does not move."""
+"""A constant variance: a baseline, and the second step of the models of realized variance."""
 
 import numpy as np
 

@@ -29,7 +29,7 @@ def smooth(regressors: Floats, beta: float, days: int) -> tuple[Floats, Floats]:
 
 
 def carried(weights: Floats, past: Floats, days: int) -> Floats:
-    """What the `past` news adds to each of the next `days`."""
+    """The weighted sum of the `past` news alone, on each of the next `days`."""
     return np.array([lagged_sum(weights[day:], past) for day in range(days)])
 
 

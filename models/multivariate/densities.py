@@ -50,9 +50,9 @@ class JointNormal(Joint):
 class JointSkewedStudent(InverseNu, Joint):
     """Equation (4.36), searched over each ln ξ and 1/ν.
 
-    The thesis takes the skewed components u to be uncorrelated. They share one random scale, so two with
+    Laurent takes the skewed components u to be uncorrelated. They share one random scale, so two with
     nonzero means do covary. Here u = m + diag(s) C^½ z, with C their correlation matrix, which makes the
-    covariance of z the identity. With at most one skewed member, C = I and this is the thesis's density.
+    covariance of z the identity. With at most one skewed member, C = I and this is his density.
     """
 
     def __init__(self, members: tuple[str, ...]) -> None:

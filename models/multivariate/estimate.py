@@ -1,4 +1,4 @@
-"""One fit to several series, and all that can be asked of it."""
+"""`fit_multivariate`: one model fitted to several series, with their correlations and covariance."""
 
 import warnings
 from collections.abc import Mapping
@@ -17,8 +17,10 @@ from .tvc import Joined, Tvc
 def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "MultivariateEstimate":
     """Fit a GARCH with time-varying correlations to returns with one column a member, oldest first.
 
-    `returns` is a 2-D array, a data frame of pandas or polars, or a mapping of columns. An array's members
-    are named "0", "1" and so on. `ar` counts lags in each mean. Incomplete rows at either end are cut off.
+    `returns` is a 2-D array, a data frame of pandas or polars, or a mapping of columns, in any unit. An
+    array's members are named "0", "1" and so on. `model` is "tvc-" and then normal, student, skst or
+    skst-independent. `ar` counts lags in each mean. Incomplete rows at either end are cut off. Raises
+    ValueError for over 20 members, collinear ones, or one that `fit` would refuse.
     """
     if model not in PORTFOLIO_MODELS:
         raise ValueError(f'"{model}" is no multivariate model. Choose from: {", ".join(PORTFOLIO_MODELS)}')
@@ -60,7 +62,7 @@ def _columns(returns: Any) -> tuple[tuple[str, ...], list[Any]]:
 
 
 class MultivariateEstimate(BaseEstimate):
-    """What `fit_multivariate` found. Unless it `converged`, it has no numbers to give."""
+    """The result of `fit_multivariate`. Unless it `converged`, its numbers raise RuntimeError."""
 
     def __init__(self, name: str, model: Tvc, window: History, result: Fit) -> None:
         super().__init__(name, model, window, result)
@@ -73,20 +75,22 @@ class MultivariateEstimate(BaseEstimate):
 
     @property
     def loglik(self) -> float:
-        """Of the members jointly, at the two-stage estimates."""
+        """The members' joint log-likelihood, at the two-stage estimates."""
         return float(self._joined.loglik)
 
     @property
     def correlations(self) -> Floats:
-        """(day, member, member), each given the days before. The first `ar` days have none."""
+        """Correlations as (day, member, member), each given the days before, from day `ar` on."""
         return self._joined.correlations[:-1].copy()
 
     @property
     def next_mean(self) -> Floats:
+        """Each member's expected return on the day after the series."""
         return self._joined.mean.copy()
 
     @property
     def next_covariance(self) -> Floats:
+        """The members' covariance matrix on that day, in the returns' unit squared."""
         return self._joined.covariance
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Floats:
@@ -95,6 +99,7 @@ class MultivariateEstimate(BaseEstimate):
         return self._model.simulate_members(self._window, self._fit.params, days, paths, rng)
 
     def summary(self) -> str:
+        """The estimates and their standard errors as a table, or why the fit did not converge."""
         if not self.converged:
             return f"{self.name} did not converge: no maximum was found. Check the series, or fit fewer."
         errors = (f"{f'{error:.4g}' if error > 0 else '-':>10}" for error in self._stderr)

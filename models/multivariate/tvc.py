@@ -1,4 +1,4 @@
-"""GARCH with time-varying correlations, in two stages: each member's GARCH, then what joins them."""
+"""GARCH with time-varying correlations, in two stages: each member's GARCH, then the correlations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields

@@ -1,4 +1,4 @@
-"""The law of a weighted sum of skewed errors, by convolution on a lattice. Nothing in it is random."""
+"""The distribution of a weighted sum of skewed errors, by convolution on a lattice, not by simulation."""
 
 import math
 from collections.abc import Callable

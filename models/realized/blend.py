@@ -22,7 +22,7 @@ from .arfimax import Arfimax
 from .weekly_har import WeeklyHar
 
 _ARFIMAX_WEIGHT, _GJR_WEIGHT = 0.25, 0.15  # the HAR has the rest
-_FURTHEST = math.log(4)  # from the HAR: the other two have no bound on their response to one return
+_FURTHEST = math.log(4)  # in ln variance from the HAR, as one return can move the others without limit
 _REALIZED_DECAY, _RETURN_DECAY = 0.95, 0.99
 _LARGEST_RATIO = 12.0  # of one day's outcome to its forecast, as far as a correction counts it
 _LEVELS = ("gjr_level", "rv_level", "return_level")

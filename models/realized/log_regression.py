@@ -39,7 +39,7 @@ class LogRegression(ABC):
 
     @abstractmethod
     def follow(self, window: History, paths: int) -> Advance:
-        """What carries `inputs` on beyond the window."""
+        """A function that gives the inputs of each simulated day after the window."""
 
     @abstractmethod
     def persistence(self, params: Floats) -> float: ...
@@ -59,7 +59,7 @@ class LogRegression(ABC):
         return np.vstack((np.ones(inputs.shape[1]), self.terms(inputs, structure), x))
 
     def fit(self, window: History, start: Floats | None, *, restart: bool) -> RealizedFit:
-        """The estimates depend on the window alone."""
+        """`start` and `restart` are unused, since the estimates depend on the window alone."""
         y, inputs, x = self._sample(window)
         structure, converged = self.choose(y, inputs[1:, :-1], x[:, :-1])
         design = self.design(inputs[1:], x, structure)

@@ -48,7 +48,7 @@ class _Detrended(LogRegression):
         return advance
 
     def persistence(self, params: Floats) -> float:
-        """The trend never returns to a mean."""
+        """One, since the trend does not revert to a mean."""
         return 1.0
 
 

@@ -46,7 +46,7 @@ class RealizedModel(Protocol):
 
 
 class TwoStep:
-    """`first` makes the first step from its fixed parameters. It answers for the spec's `p`, `q` and `x`.
+    """`first` makes the first step from its fixed parameters. It must use the spec's `p`, `q` and `x`.
 
     The second step's `mu`, `d`, `ma1`… and `sigma2` are reported as `return_mu` and so on.
     """

@@ -20,7 +20,7 @@ _LOG_RVS, _OF_SEVEN, _OF_FIVE, _MEMORY = 7, 14, 21, 26
 
 
 class WeeklyHar(LogRegression):
-    """Days carry no dates, so weeks of five days and of seven both enter, and least squares picks."""
+    """A history has no dates, so terms for weeks of five days and of seven both enter the regression."""
 
     def __init__(self) -> None:
         super().__init__(_TERMS, (), {})

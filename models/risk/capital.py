@@ -33,7 +33,7 @@ class Requirement:
 def requirements(
     model: Model, window: History, params: Floats, days: int, paths: int, rng: np.random.Generator
 ) -> list[Requirement]:
-    """What covers the worst close of the next `days` days on 95% of paths, long and then short.
+    """The capital that covers the worst close of the next `days` days on 95% of paths; long, then short.
 
     The paths' errors are drawn, with replacement, from the window's standardized residuals.
     """

@@ -10,7 +10,7 @@ from ..interfaces import Floats, History, Model
 
 #: The lowest level that is simulated: below it, too few of the most paths would lie in the tail.
 LOWEST_LEVEL = 1e-4
-#: A mean to which one path gives more than this share is that path's accident, and is not reported.
+#: A mean to which one path gives more than this share is unreliable, and is not reported.
 DOMINANT_SHARE = 0.25
 
 _FEWEST_PATHS = 20_000
@@ -59,8 +59,8 @@ def horizon_var_and_es(
 def tails(returns: Floats, levels: tuple[float, ...]) -> Floats:
     """A sample's quantiles, then its means beyond them; each is (side, level), long before short.
 
-    A value that is not finite counts as beyond the quantile on both sides. What the sample cannot tell
-    is NaN.
+    A value that is not finite counts as beyond the quantile on both sides. A figure that the sample
+    leaves undetermined is NaN.
     """
     found = np.full((2, 2, len(levels)), np.nan)
     for side, sign in enumerate((-1, 1)):

@@ -30,7 +30,7 @@ class Origin:
     params: Floats
 
     def generator(self, horizon: int, seed: int = 0) -> np.random.Generator:
-        """The same numbers in any run, whichever other symbols, models and horizons it has."""
+        """The same random numbers in any run, whichever other symbols, models and horizons it has."""
         key = repr((self.symbol, self.name, self.as_of.isoformat(), horizon, seed))
         return np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest(), "little"))
 
