@@ -1,4 +1,4 @@
-"""Refuse series that would give a wrong answer, and say why."""
+"""Checks of a user's series: gaps, too few days, constant values, and prices given as returns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ class DataError(ValueError):
 
 
 def as_history(returns: ArrayLike, realized: ArrayLike | None, regressors: Any) -> History:
-    """From NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
+    """A history from NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
     values = _column("returns", returns)
     regressors = {} if regressors is None else regressors
     names = regressors if isinstance(regressors, Mapping) else regressors.columns
@@ -58,10 +58,15 @@ def complete_span(columns: Mapping[str, Floats], places: ArrayLike | None = None
     return span
 
 
+def is_constant(values: Floats) -> bool:
+    """Whether the values differ by no more than rounding."""
+    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+
+
 def check_series(values: Floats, least: int, *, are_returns: bool) -> None:
     if len(values) < least:
         raise DataError(f"it has too few rows: {len(values):,}, where this model needs at least {least:,}")
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+    if is_constant(values):
         raise DataError("the series is constant, so there is nothing to fit")
     if not are_returns:
         return

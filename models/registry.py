@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import runpy
 from dataclasses import fields
-from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .spec import Spec
+from .spelling import did_you_mean
 
 if TYPE_CHECKING:
     from .interfaces import Distribution, Model
@@ -55,10 +55,10 @@ _PRESETS = {
 # Models of a portfolio's members. Called with a `Spec` and the members' names, under which the history's
 # regressors hold their weighted returns.
 PORTFOLIO_MODELS = {
-    "tvc-normal": "multivariate.portfolio.tvc_normal",
-    "tvc-student": "multivariate.portfolio.tvc_student",
-    "tvc-skst": "multivariate.portfolio.tvc_skst",
-    "tvc-skst-independent": "multivariate.portfolio.tvc_skst_independent",
+    "tvc-normal": "multivariate.tvc.tvc_normal",
+    "tvc-student": "multivariate.tvc.tvc_student",
+    "tvc-skst": "multivariate.tvc.tvc_skst",
+    "tvc-skst-independent": "multivariate.tvc.tvc_skst_independent",
 }
 
 
@@ -72,18 +72,23 @@ def check_name(name: str) -> None:
     if name in PORTFOLIO_MODELS:
         raise ValueError(f"\"{name}\" models a portfolio's members. List it in that portfolio's own models")
     if name not in known:
-        nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.4)
-        hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+        problem = f'"{name}" is not a model. {did_you_mean(name, known, cutoff=0.4)}'.rstrip()
         raise ValueError(
-            f'"{name}" is not a model.{hint} A name is family-distribution, or {" or ".join(_PRESETS)}. '
+            f"{problem} A name is family-distribution, or {' or '.join(_PRESETS)}. "
             f"The families are {', '.join(_FAMILIES)}; the distributions {', '.join(_DISTRIBUTIONS)}."
         )
 
 
 def build(name: str, **options: Any) -> Model:
-    """The model called `name`. The options are the fields of `Spec`, and `fixed` may be a dict.
+    """The model called `name`, such as "gjr-skst" or "blend", for `roll` or `fit`. The options are:
+
+    - `ar`, `ma`, `fractional`, `constant`, `mean_x`: the lags, long memory, intercept and regressors of the
+      return's mean. With `same_day`, those regressors are not lagged, which suits `fit` alone.
+    - `p`, `q`, `x`: the two orders of the variance, and its regressors by name.
+    - `fixed`: a dict of parameters that are held at given values.
 
     A name such as "package.module:Class" or "file.py:Class" is the user's own class. It gets the options.
+    Raises ValueError for an unknown name, or an option that the model cannot honour.
     """
     if ":" in name:
         return _own_class(name)(**options)
@@ -105,10 +110,19 @@ def build(name: str, **options: Any) -> Model:
 
 
 def distribution(name: str) -> Distribution:
-    """A family with mean 0 and variance 1, such as "skst"."""
+    """A family with mean 0 and variance 1: normal, student, ged, sknormal, skst or mixture.
+
+    Its methods `pdf`, `cdf`, `quantile`, `tail_mean` and `sample` take a `shape`, an array of the parameters
+    that its `names` lists. Raises ValueError for another `name`.
+    """
     if name not in _DISTRIBUTIONS:
         raise ValueError(f'"{name}" is no distribution. Choose from: {", ".join(_DISTRIBUTIONS)}')
     return _load(_DISTRIBUTIONS[name])()
+
+
+def distribution_name(family: object) -> str | None:
+    """The inverse of `distribution`; None for a class that is not listed."""
+    return next((name for name, path in _DISTRIBUTIONS.items() if type(family) is _load(path)), None)
 
 
 def _load(path: str) -> Any:

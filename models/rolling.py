@@ -1,4 +1,4 @@
-"""The one rolling engine: each day, refit or filter on the days up to it, and forecast the next."""
+"""Rolling forecasts: each day, refit or filter on the days up to it, and forecast the next."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .abilities import Traits, traits
 from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
-
-__all__ = ["History", "Rolled", "Schedule", "roll"]
 
 # A chain of warm starts can stay in a poor optimum, so this often a refit also searches afresh.
 _RESTART_EVERY = 25
@@ -19,9 +18,11 @@ _RESTART_EVERY = 25
 
 @dataclass(frozen=True)
 class Schedule:
-    """The window grows from `min_history` usable days to `window`, then rolls.
+    """Which days a roll fits to, how often it refits, and the levels of its VaR.
 
-    `refit_every` counts forecasts from the first. `levels` are tail probabilities, such as 0.01.
+    The window grows from `min_history` usable days to `window`, then rolls. `refit_every` counts forecasts
+    from the first. `levels` are tail probabilities, such as 0.01. Raises ValueError for a count below 1, or a
+    level that is not between 0 and 0.5.
     """
 
     window: int
@@ -40,12 +41,14 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Rolled:
-    """One row per forecast, made on day `as_of` of the history for the day after.
+    """The result of `roll`: one row per forecast, made on day `as_of` of the history for the day after.
 
-    `var` and `es` are (row, side, level), with side 0 long and 1 short. `refitted` marks rows on which a
-    refit was tried, and `converged` whether the latest one succeeded; if not, `params` are the last good
-    ones. `loglik` is that of `params` on the row's window. `reason` says why the newest day has no row.
-    `regimes` is (row, filtered or predicted, regime), and None unless a switching model made a row.
+    `variance`, `mean` and `sigma` are as in `Fit`. `var` and `es` are returns, as (row, side, level), with
+    side 0 long, so usually negative, and 1 short. `refitted` marks rows on which a refit was tried, and
+    `converged` whether the latest one succeeded; if not, `params` (row, `param_names`) are the last good
+    ones. `loglik` is theirs on the row's window of `observations` days. `states` resume a roll. `reason` says
+    why the newest day has no row. `regimes` is (row, filtered or predicted, regime), and None unless a
+    switching model made a row.
     """
 
     as_of: NDArray[np.int64]
@@ -76,7 +79,7 @@ class _Forecast:
 
 def needed_columns(model: Model, history: History) -> dict[str, Floats]:
     columns = {"returns": history.returns} | ({"realized": history.realized} if model.uses_realized else {})
-    return columns | {name: history.column(name) for name in getattr(model, "regressors", ())}
+    return columns | {name: history.column(name) for name in traits(model).regressors}
 
 
 def usable_days(model: Model, history: History) -> NDArray[np.bool_]:
@@ -93,34 +96,36 @@ def roll(
     state: bytes | None = None,
     on_day: Callable[[], None] | None = None,
 ) -> Rolled:
-    """Forecast as of each day from index `first` on, using nothing after that day.
+    """Forecast with `model` as of each day of `history` from index `first` on, using nothing later.
 
     `state` is the element of `states` for the last row before `first`, if there is one; the rows then equal
     those of one long roll, bit for bit. `on_day` is called after each day from `first` on, row or no row.
+    Raises ValueError for a state of another model or other levels, and for regressors of the same day.
     """
     if first < 0:
         raise ValueError(f"first is an index into the history, so it cannot be {first}")
-    if getattr(model, "same_day", False):
+    own = traits(model)
+    if own.same_day:
         raise ValueError(
             "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
         )
     usable = usable_days(model, history)
-    closed_up, counts = history[usable], np.cumsum(usable)
+    usable_only, counts = history[usable], np.cumsum(usable)
 
     def window(count: int) -> History:
-        return closed_up[max(0, count - schedule.window) : count]
+        return usable_only[max(0, count - schedule.window) : count]
 
     held = None if state is None else State.decode(state, model.param_names)
-    tracked = schedule.levels if getattr(model, "tracks_breaches", False) else ()
+    tracked = schedule.levels if own.tracks_breaches else ()
     if held and (held.tracking.levels if held.tracking else ()) != tracked:
         raise ValueError("the state was made for other levels: roll again from the first day, with no state")
     forecasts: dict[int, _Forecast] = {}
     # Trial parameters and degenerate data overflow. Every result is checked instead.
     with np.errstate(all="ignore"):
-        reason = _objection(model, window(int(usable.sum())), int(usable.sum()), schedule)
+        reason = _objection(model, own, window(int(usable.sum())), int(usable.sum()), schedule)
         for day, count in enumerate(counts[first:].tolist(), first):
             days = window(count)
-            outcome = _objection(model, days, count, schedule) or _forecast(model, days, held, schedule)
+            outcome = _objection(model, own, days, count, schedule) or _forecast(model, days, held, schedule)
             if isinstance(outcome, str):
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
@@ -133,7 +138,7 @@ def roll(
     return _tabulate(model, forecasts, schedule.levels, reason)
 
 
-def _objection(model: Model, window: History, usable: int, schedule: Schedule) -> str | None:
+def _objection(model: Model, own: Traits, window: History, usable: int, schedule: Schedule) -> str | None:
     """Why no model should be fitted to this window, if so."""
     days, params = len(window.returns), len(model.param_names)
     if usable < schedule.min_history:
@@ -143,7 +148,7 @@ def _objection(model: Model, window: History, usable: int, schedule: Schedule) -
         return f"has constant {'returns' if high else 'prices'} over its last {days} usable days"
     if days < 2 * params:
         return f"has a window of {days} days, too few for {params} parameters"
-    return getattr(model, "objection", lambda _: None)(window)
+    return own.objection(window)
 
 
 def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:
@@ -167,7 +172,7 @@ def _forecast(model: Model, window: History, held: State | None, schedule: Sched
 def _track(
     model: Model, forecast: _Forecast, held: State | None, today: float, levels: tuple[float, ...]
 ) -> _Forecast:
-    """Judge the latest VaR by today's return, usable day or not, and keep the new one for tomorrow."""
+    """Shift the VaR by whether today's return, usable or not, breached the last. Keep it for tomorrow."""
     shifts = held.tracking.shifts_after(today) if held and held.tracking else np.zeros((2, len(levels)))
     tails = shifted_var_and_es(forecast.fit, model.distribution, levels, shifts)
     return replace(

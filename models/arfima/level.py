@@ -10,8 +10,6 @@ from .regression import ArfimaRegression
 
 def arfima(spec: Spec) -> "LevelArfima":
     spec.refuse("arfima", "p", "q", "x")
-    if spec.same_day and not spec.mean_x:
-        raise ValueError("same_day applies to the regressors in mean_x, and there are none")
     return LevelArfima(spec)
 
 
@@ -42,7 +40,7 @@ class LevelArfima:
         return Filtered((window.returns - means[:-1]) / sigma, sigma)
 
     def persistence(self, params: Floats) -> float:
-        """Shocks do not move the variance."""
+        """Zero, since the variance is constant."""
         return 0.0
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:

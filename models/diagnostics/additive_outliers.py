@@ -6,14 +6,14 @@ that pattern estimates φ for every day.
 """
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import lfilter
 
 from .. import registry
-from ..interfaces import Floats, FullModel, History
+from ..abilities import HasResiduals, require
+from ..interfaces import Floats, History
 
 _FAMILIES = ("garch", "gjr", "tarch", "aparch")
 _MIN_DAYS = 100
@@ -32,7 +32,9 @@ def correct_outliers(
 ) -> Corrected:
     """Shrink the most significant outlier and refit, until no day's t-ratio exceeds `critical`.
 
-    `model` names a GARCH, GJR or APARCH of order (1,1), with `ar` lags in its mean.
+    `returns` are daily, in any unit. `model` names a GARCH, GJR or APARCH of order (1,1), with `ar` lags in
+    its mean. The result has the corrected `returns`, and the positions `days` of those that changed. Raises
+    ValueError for under 100 returns, a gap, prices, a fit that fails, or outliers on a fifth of the days.
     """
     registry.check_name(model)
     family = model.rpartition("-")[0]
@@ -42,7 +44,7 @@ def correct_outliers(
         raise ValueError(f"critical must be positive, not {critical}")
     original = _checked(returns)
     y, params = original.copy(), None
-    estimator = cast(FullModel, registry.build(model, ar=ar))
+    estimator = require(registry.build(model, ar=ar), HasResiduals)
     for done in range(len(y) // 5):
         window = History(y, np.full(len(y), np.nan))
         # A large outlier drags the estimates far off, so each fit also searches afresh.

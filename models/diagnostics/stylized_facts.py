@@ -11,8 +11,9 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.stattools import acf
 
 from ..interfaces import Floats
-from . import adf, gph, jarque_bera
-from .result import can_judge
+from .density import jarque_bera
+from .diagnostic import can_judge
+from .stationarity import adf, gph
 
 FEWEST_DAYS = 60
 _LAGS = 200
@@ -22,7 +23,7 @@ _FEWEST_OF_A_SIGN = 10
 
 @dataclass(frozen=True)
 class Curve:
-    """`reference` is what `value` is held against, at each `x`."""
+    """A `value` at each `x`, and a `reference` to compare it with."""
 
     x: Floats
     value: Floats
@@ -38,7 +39,7 @@ class Facts:
 
 
 def stylized_facts(log_rv: Floats, return_before: Floats) -> Facts:
-    """One element per day, closed up. `return_before` is the trading day before's, or NaN."""
+    """One element per usable day, with no gaps. `return_before` is the last trading day's return, or NaN."""
     if not can_judge(log_rv, FEWEST_DAYS):
         return Facts({}, {})
     days, mean, std = len(log_rv), float(log_rv.mean()), float(log_rv.std(ddof=1))

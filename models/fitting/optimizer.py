@@ -1,4 +1,4 @@
-"""The one optimizer: quasi-Newton steps inside a box, from the likelihood's own measure of curvature."""
+"""Maximizes a likelihood within bounds, by quasi-Newton steps that start from its own curvature."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -37,6 +37,23 @@ class Point(Protocol):
     def kinked(self) -> int:
         """The number of leading coordinates in which the likelihood is not smooth."""
         ...
+
+
+@dataclass(slots=True)
+class ScoredPoint:
+    """A smooth `Point` that knows each day's share of the gradient: `scores` is (coordinate, day)."""
+
+    x: Floats
+    loglik: float
+    gradient: Floats
+    scores: Floats
+
+    def curvature(self) -> Floats:
+        """The outer product of the scores (Berndt, Hall, Hall and Hausman)."""
+        return np.einsum("it,jt->ij", self.scores, self.scores)
+
+    def kinked(self) -> int:
+        return 0
 
 
 P = TypeVar("P", bound=Point)
@@ -212,7 +229,7 @@ def _newton_target(
 
 @kernel
 def _bfgs_update(curvature: Floats, step: Floats, change: Floats) -> None:
-    """Teach `curvature` that `step` lowered the gradient by `change`. Powell's damping keeps it positive."""
+    """Update `curvature`, as `step` lowered the gradient by `change`. Powell's damping keeps it positive."""
     k = len(step)
     expected = np.empty((1, k))[0]
     modelled = observed = 0.0

@@ -1,4 +1,4 @@
-"""One fit to several series, and all that can be asked of it."""
+"""`fit_multivariate`: one model fitted to several series, with their correlations and covariance."""
 
 import warnings
 from collections.abc import Mapping
@@ -8,19 +8,19 @@ from typing import Any, cast
 import numpy as np
 
 from ..checks import DataError, as_history, check_series, complete_span
-from ..estimate import FEWEST_DAYS
+from ..estimate import DAYS_PER_PARAMETER, FEWEST_DAYS, BaseEstimate
 from ..interfaces import Fit, Floats, History
 from ..registry import PORTFOLIO_MODELS, build
 from .tvc import Joined, Tvc
-
-_DAYS_PER_PARAMETER = 5
 
 
 def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "MultivariateEstimate":
     """Fit a GARCH with time-varying correlations to returns with one column a member, oldest first.
 
-    `returns` is a 2-D array, a data frame of pandas or polars, or a mapping of columns. An array's members
-    are named "0", "1" and so on. `ar` counts lags in each mean. Incomplete rows at either end are cut off.
+    `returns` is a 2-D array, a data frame of pandas or polars, or a mapping of columns, in any unit. An
+    array's members are named "0", "1" and so on. `model` is "tvc-" and then normal, student, skst or
+    skst-independent. `ar` counts lags in each mean. Incomplete rows at either end are cut off. Raises
+    ValueError for over 20 members, collinear ones, or one that `fit` would refuse.
     """
     if model not in PORTFOLIO_MODELS:
         raise ValueError(f'"{model}" is no multivariate model. Choose from: {", ".join(PORTFOLIO_MODELS)}')
@@ -30,7 +30,7 @@ def fit_multivariate(returns: Any, model: str = "tvc-skst", *, ar: int = 0) -> "
     window = history[complete_span(history.regressors)]
     # Each day has a value for every member, but the curvature needs more days than parameters.
     count = len(built.param_names)
-    least = max(FEWEST_DAYS, _DAYS_PER_PARAMETER * count // len(members), 2 * count)
+    least = max(FEWEST_DAYS, DAYS_PER_PARAMETER * count // len(members), 2 * count)
     for member, values in window.regressors.items():
         try:
             check_series(values, least, are_returns=True)
@@ -61,74 +61,55 @@ def _columns(returns: Any) -> tuple[tuple[str, ...], list[Any]]:
     return tuple(map(str, names)), columns
 
 
-class MultivariateEstimate:
-    """What `fit_multivariate` found. Unless it `converged`, it has no numbers to give."""
+class MultivariateEstimate(BaseEstimate):
+    """The result of `fit_multivariate`. Unless it `converged`, its numbers raise RuntimeError."""
 
     def __init__(self, name: str, model: Tvc, window: History, result: Fit) -> None:
-        self.name, self.members, self.observations = name, model.regressors, len(window.returns)
-        self.converged = bool(result.converged and np.isfinite(result.loglik))
-        self._model, self._window, self._result = model, window, result
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    @property
-    def params(self) -> dict[str, float]:
-        return dict(zip(self._model.param_names, self._params.tolist(), strict=True))
+        super().__init__(name, model, window, result)
+        self._model, self.members = model, model.regressors
 
     @property
     def robust_stderr(self) -> dict[str, float]:
         """Sandwich standard errors that allow for the two stages. NaN for a parameter on a bound."""
-        return dict(zip(self._model.param_names, self._stderr.tolist(), strict=True))
+        return self._named(self._stderr)
 
     @property
     def loglik(self) -> float:
-        """Of the members jointly, at the two-stage estimates."""
+        """The members' joint log-likelihood, at the two-stage estimates."""
         return float(self._joined.loglik)
 
     @property
     def correlations(self) -> Floats:
-        """(day, member, member), each given the days before. The first `ar` days have none."""
+        """Correlations as (day, member, member), each given the days before, from day `ar` on."""
         return self._joined.correlations[:-1].copy()
 
     @property
     def next_mean(self) -> Floats:
+        """Each member's expected return on the day after the series."""
         return self._joined.mean.copy()
 
     @property
     def next_covariance(self) -> Floats:
+        """The members' covariance matrix on that day, in the returns' unit squared."""
         return self._joined.covariance
 
     def simulate(self, days: int, paths: int = 1, *, seed: int = 0) -> Floats:
         """Returns on the days after the series, as (path, day, member)."""
-        if days < 1 or paths < 1:
-            raise ValueError(f"days and paths must be at least 1, not {days} and {paths}")
-        return self._model.simulate(self._window, self._params, days, paths, np.random.default_rng(seed))
+        rng = self._generator(days, paths, seed)
+        return self._model.simulate_members(self._window, self._fit.params, days, paths, rng)
 
     def summary(self) -> str:
+        """The estimates and their standard errors as a table, or why the fit did not converge."""
         if not self.converged:
             return f"{self.name} did not converge: no maximum was found. Check the series, or fit fewer."
-        width = max(map(len, ["parameter", *self.params]))
-        lines = [
-            f"{self.name}, fitted to {self.observations:,} days",
-            "",
-            f"{'parameter':{width}}  {'estimate':>12}  {'robust':>10}",
-        ]
-        for (name, value), error in zip(self.params.items(), self._stderr, strict=True):
-            lines.append(f"{name:{width}}  {value:12.6g}  {f'{error:.4g}' if error > 0 else '-':>10}")
-        return "\n".join([*lines, "", f"log-likelihood {self.loglik:.4f}"])
-
-    @property
-    def _params(self) -> Floats:
-        if not self.converged:
-            raise RuntimeError(self.summary())
-        return self._result.params
+        errors = (f"{f'{error:.4g}' if error > 0 else '-':>10}" for error in self._stderr)
+        return self._table(f"{'robust':>10}", errors, f"log-likelihood {self.loglik:.4f}")
 
     @cached_property
     def _joined(self) -> Joined:
-        return self._model.joined(self._window, self._params)
+        return self._model.joined(self._window, self._fit.params)
 
     @cached_property
     def _stderr(self) -> Floats:
         with np.errstate(all="ignore"):
-            return self._model.stderr(self._window, self._params)
+            return self._model.stderr(self._window, self._fit.params)

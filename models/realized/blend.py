@@ -10,20 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arfima.likelihood import least_squares
 from ..distributions.normal import Normal
 from ..distributions.skewed_student import SkewedStudent
-from ..fitting.gaussian import weighted_sum
+from ..fitting.gaussian import least_squares, weighted_sum
 from ..garch.constant_variance import constant
 from ..garch.garch import gjr
 from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths
 from ..kernel import kernel
 from ..spec import Spec
 from .arfimax import Arfimax
-from .blend_har import WeeklyHar
+from .weekly_har import WeeklyHar
 
 _ARFIMAX_WEIGHT, _GJR_WEIGHT = 0.25, 0.15  # the HAR has the rest
-_FURTHEST = math.log(4)  # from the HAR: the other two have no bound on their response to one return
+_FURTHEST = math.log(4)  # in ln variance from the HAR, as one return can move the others without limit
 _REALIZED_DECAY, _RETURN_DECAY = 0.95, 0.99
 _LARGEST_RATIO = 12.0  # of one day's outcome to its forecast, as far as a correction counts it
 _LEVELS = ("gjr_level", "rv_level", "return_level")

@@ -23,8 +23,8 @@ from .days.outdated import outdated_days, past_their_close, stale_hours
 from .days.trading_hours import has_new_calendar
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
-from .portfolios.changes import absent_members, outdated_portfolios
 from .deliveries.survey import Arrival, Survey, routing_fingerprint, settled_stamps, survey
+from .portfolios.changes import absent_members, outdated_portfolios
 from .result import IngestResult
 from .warnings import dropped_rows, new_issues, unknown_actions
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ..refresh.backlog import forecasting
+from ...models.abilities import traits
 from ..project import Project
+from ..refresh.backlog import forecasting
 from ..refresh.evaluation.backtests import backtests
 from ..refresh.evaluation.comparison import common_days, comparison
 from ..refresh.evaluation.outcomes import realized_days, var_outcomes
@@ -86,7 +87,7 @@ def _in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.da
             compared.append(name)
         else:
             notes.append(f"{name} is left out of the comparison: its σ does not give its variance.")
-        if getattr(model_of(settings.setup(name)), "tracks_breaches", False):
+        if traits(model_of(settings.setup(name))).tracks_breaches:
             notes.append(f"{name} is shown without its tracking of breaches.")
     if not fitted:
         return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)

@@ -9,6 +9,7 @@ from itertools import chain, groupby
 
 import polars as pl
 
+from ...models.abilities import traits
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.stamps import BEGINNING, Key
@@ -22,7 +23,7 @@ from .forecasts.job import metered, model_of, run_job
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
-from .forecasts.workers import Workers
+from .forecasts.worker_pool import Workers
 from .horizons.simulation import update_horizons
 from .result import RefreshResult
 from .stylized_facts import update_facts
@@ -144,7 +145,7 @@ def _roll(
 def _sharing_key(replay: Replay) -> Hashable:
     """Equal for neighbours that may share fits, and so run in turn in one process."""
     setup = replay.job.model
-    if getattr(model_of(setup), "shares_fits", False):
+    if traits(model_of(setup)).shares_fits:
         return replay.symbol, setup.inputs, setup.window, setup.min_history, setup.refit_every
     return replay.symbol, setup.name
 

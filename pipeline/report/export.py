@@ -9,6 +9,7 @@ import vl_convert
 
 from ..errors import VolhouseError
 from ..queries.names import require_known
+from ..settings.schema import Settings
 from ..warehouse.views import Query
 from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
 from .files import write_file
@@ -18,13 +19,20 @@ from .kinds import FIGURES, Figure
 _WIDTH = 900
 
 
-def save_plot(query: Query, kind: str, symbol: str, path: Path, model: str | None = None) -> None:
+def save_plot(
+    query: Query,
+    kind: str,
+    symbol: str,
+    path: Path,
+    model: str | None = None,
+    settings: Settings | None = None,
+) -> None:
     """Draw one figure into `path`. Without `model`, it shows the report's first model that has it."""
     figures = {figure.kind: figure for figure in FIGURES}
     require_known("kind of plot", kind, figures)
     suffix = path.suffix.lower()
     require_known("file suffix", suffix, [".png", ".svg"])
-    instruments = {instrument.symbol: instrument for instrument in list_instruments(query)}
+    instruments = {instrument.symbol: instrument for instrument in list_instruments(query, settings)}
     require_known("symbol", symbol, instruments)
     instrument = instruments[symbol]
     if model is not None:

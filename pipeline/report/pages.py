@@ -14,6 +14,7 @@ from altair.utils.schemapi import debug_mode
 
 from .. import wording
 from ..errors import SettingsError
+from ..settings.schema import Settings
 from ..warehouse.views import Query
 from . import table_rows
 from .charts import CONFIG, VEGA_LITE, NothingToDrawError
@@ -35,7 +36,10 @@ class _View:
 
 
 def write_report(
-    query: Query, folder: Path, progress: Callable[[str, float, float], None] | None = None
+    query: Query,
+    folder: Path,
+    progress: Callable[[str, float, float], None] | None = None,
+    settings: Settings | None = None,
 ) -> Path:
     """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
     index = folder / "index.html"
@@ -44,7 +48,7 @@ def write_report(
             f"{index}: it is not part of a volhouse report, so it was left as it is.\n"
             "Move it away, or write the report into another folder."
         )
-    waiting = list_instruments(query)
+    waiting = list_instruments(query, settings)
     total = len(waiting)
     templates = _templates()
     _write_assets(folder / _ASSETS)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_v
 
 from ..batch import Kind
 from .preset import Preset, load_preset
-from .schedule import Schedule
+from .schedule import FeedSchedule
 from .section import Section
 from .values import BarLength, DateOrder, DecimalMark, Role, TimeUnit, Zone
 
@@ -53,7 +53,7 @@ class Feed(Section):
     variance_unit: Literal["percent", "decimal"] | None = None
     rv_minutes: int = Field(default=5, ge=1, lt=1440)
     max_unreadable: float = Field(default=0.01, ge=0, le=0.5)
-    schedule: Schedule | None = None
+    schedule: FeedSchedule | None = None
     settle_seconds: float = Field(default=5, ge=0, le=3600)
 
     _preset: Preset | None = PrivateAttr(default=None)

@@ -46,7 +46,7 @@ def _seconds(value: Any) -> float:
     return float(seconds)
 
 
-class Schedule(Section):
+class FeedSchedule(Section):
     cron: Annotated[str, AfterValidator(_cron)] | None = None
     timezone: Zone | None = None
     interval: Annotated[float, BeforeValidator(_seconds)] | None = None  # in seconds
@@ -54,7 +54,7 @@ class Schedule(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_short_form(cls, value: Any) -> Any:
-        if isinstance(value, dict | Schedule):
+        if isinstance(value, dict | FeedSchedule):
             return value
         if isinstance(value, str) and not _LENGTH.fullmatch(value.strip()):
             return {"cron": _cron(value)}

@@ -1,4 +1,4 @@
-"""What a diagnostic returns, and which series it can judge."""
+"""The result of a diagnostic test, and the checks of its input."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import is_constant
 from ..interfaces import Floats
 
 
@@ -19,19 +20,19 @@ class Diagnostic:
 
 
 @dataclass(frozen=True)
-class Estimate(Diagnostic):
+class SignificanceTest(Diagnostic):
     """A test that `estimate` is zero; `statistic` is its ratio to `stderr`."""
 
     estimate: float = math.nan
     stderr: float = math.nan
 
 
-def against_zero(name: str, estimate: float, stderr: float) -> Estimate:
+def against_zero(name: str, estimate: float, stderr: float) -> SignificanceTest:
     """The two-sided test of an asymptotically normal estimate."""
     if not stderr > 0:
-        return Estimate(name)
+        return SignificanceTest(name)
     ratio = float(estimate / stderr)
-    return Estimate(name, ratio, math.erfc(abs(ratio) / math.sqrt(2)), float(estimate), float(stderr))
+    return SignificanceTest(name, ratio, math.erfc(abs(ratio) / math.sqrt(2)), float(estimate), float(stderr))
 
 
 def series(values: ArrayLike) -> Floats:
@@ -43,7 +44,7 @@ def series(values: ArrayLike) -> Floats:
 
 def can_judge(x: Floats, days: int) -> bool:
     """Whether there are at least `days` values, all finite, which differ by more than rounding."""
-    return len(x) >= days and bool(np.isfinite(x).all() and np.ptp(x) > 1e-12 * np.abs(x).max())
+    return len(x) >= days and bool(np.isfinite(x).all()) and not is_constant(x)
 
 
 def require_at_least(least: int, **counts: int) -> None:
