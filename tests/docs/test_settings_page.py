@@ -10,7 +10,7 @@ from volhouse.pipeline.settings.schema import Clean, Forecast, Measures, Storage
 
 @pytest.fixture
 def page(pytestconfig):
-    return (pytestconfig.rootpath / "docs/settings.md").read_text(encoding="utf-8")
+    return (pytestconfig.rootpath / "docs/reference/settings.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("section", [Instrument, Period, Clean, Measures, Forecast, Storage])
