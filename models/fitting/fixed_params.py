@@ -39,7 +39,9 @@ class Restriction:
                 self.starts = self._feasible([self._inside(self._reference, row) for row in shares])[:2]
         if not self.starts:
             values = ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
-            raise ValueError(f"cannot fix {values}: that is outside the model's limits. See docs/garch.md")
+            raise ValueError(
+                f"cannot fix {values}: that is outside the model's limits. See docs/models/garch.md"
+            )
 
     def reduce(self, x: Floats) -> Floats:
         u = x.copy()

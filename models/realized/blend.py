@@ -1,6 +1,6 @@
 """Three forecasts of realized variance in a geometric mean, corrected by its own recent errors.
 
-docs/blend.md has the formulas, and how the constants were chosen.
+docs/risk/blend.md has the formulas, and how the constants were chosen.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A preset: one TOML file that describes a vendor's layouts and codes. docs/vendors.md explains each key."""
+"""A preset: one TOML file of a vendor's layouts and codes. docs/data/vendors.md explains each key."""
 
 import difflib
 import json

@@ -139,7 +139,7 @@ def test_the_ui_listens_on_loopback_and_is_closed_to_other_web_pages(served):
 
 
 def test_a_dropped_file_reaches_an_open_connection_and_the_documented_flow(served, launcher):
-    page = (Path(__file__).parents[2] / "docs" / "serve.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/operate/serve.md").read_text()
     script = launcher.folder / "export_var.py"
     script.write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     api = f"{served.origin}/api"

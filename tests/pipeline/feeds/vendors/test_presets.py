@@ -197,7 +197,7 @@ def check(sample, source, feed):
 
 
 def test_every_preset_has_samples_and_a_row_in_the_docs(pytestconfig):
-    page = (pytestconfig.rootpath / "docs/vendors.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/data/vendors.md").read_text(encoding="utf-8")
     assert {sample.format for sample in SAMPLES} == set(preset_names())
     assert [name for name in preset_names() if f"| `{name}` |" not in page] == []
 
@@ -349,7 +349,7 @@ def test_unknown_format_suggests_the_nearest():
 
 
 def test_own_preset_is_read_from_the_project_and_fingerprinted(deliver, pytestconfig, tmp_path):
-    page = (pytestconfig.rootpath / "docs/vendors.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/data/vendors.md").read_text(encoding="utf-8")
     example = page.split("```toml")[2].split("```")[0]
 
     def feed_with(preset):

@@ -41,7 +41,7 @@ def test_a_variant_takes_its_own_grid_and_regressor(loaded):
 
 
 def test_the_documented_own_class_runs_and_follows_its_file(loaded, pytestconfig):
-    page = (pytestconfig.rootpath / "docs/fitting.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/models/fitting.md").read_text(encoding="utf-8")
     code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0]
     table = '[model.own]\nbase = "own.py:MovingAverage"\noptions = { days = 5 }'
     returns = np.array(loaded.column("SELECT ret FROM daily ORDER BY date")[-5:])
