@@ -14,6 +14,7 @@ test: .venv/.installed-test
 lint: .venv/.installed-test .venv/.installed-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/basedpyright
 
 bench: .venv/.installed-test
