@@ -147,7 +147,7 @@ def test_stock_client_reads_a_new_column_while_older_snapshots_remain(updated, t
         definitions.cache_clear()
     assert len(markers(root)) == 3
     with duckdb.connect(root / "warehouse/volhouse.duckdb", read_only=True) as client:
-        assert client.sql("SELECT count(*), count(extra) FROM realized_measures").fetchone() == (count, 0)
+        assert client.sql("SELECT count(*), count(extra) FROM realized_measures").fetchall() == [(count, 0)]
         assert client.sql("FROM notes").fetchall() == []
 
 
