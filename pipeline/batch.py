@@ -1,9 +1,10 @@
 """The typed rows that readers yield and the warehouse stores, whatever the file's format."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import polars as pl
+if TYPE_CHECKING:  # settings import this module, and finding a feed's files must not load polars
+    import polars as pl
 
 Kind = Literal["trades", "quotes", "bars", "daily"]
 
@@ -15,18 +16,12 @@ PRICE_COLUMNS: dict[Kind, tuple[str, ...]] = {
     "daily": ("open", "close", "rv"),  # rv is from open to close, in percent²
 }
 
-#: Columns that a batch has only where the file does.
-OPTIONAL_COLUMNS: dict[str, pl.DataType] = {
-    "high": pl.Float64(),
-    "low": pl.Float64(),
-    "volume": pl.Float64(),
-    "exchange": pl.String(),  # on quotes, only where each row is one exchange's own bid and ask
-    "condition": pl.String(),  # the vendor's codes, with a blank between them
-    "flags": pl.UInt8(),  # a sum of the values below; never null
-    "contract": pl.String(),  # a future's, such as "ESU4" or "201312"
-}
+#: Columns that a batch has only where the file does. The first three are Float64, and these are String:
+#: `exchange`, on quotes only where each row is one exchange's own bid and ask; `condition`, the vendor's
+#: codes with a blank between them; and a future's `contract`, such as "ESU4" or "201312".
+OPTIONAL_COLUMNS = ("high", "low", "volume", "exchange", "condition", "flags", "contract")
 
-# The bits of `flags`: how the vendor marks a row. Cleaning decides whether it is used.
+# The bits of `flags` (UInt8, never null): how the vendor marks a row. Cleaning decides whether it is used.
 IRREGULAR = 1  # its condition marks it as no current market price
 CORRECTED = 2  # it was cancelled or found wrong, or it reports such a correction
 ODD_LOT = 4
@@ -45,7 +40,7 @@ class Batch:
     """
 
     kind: Kind
-    rows: pl.DataFrame
+    rows: "pl.DataFrame"
     bar: int = 0  # the length of a bar in nanoseconds; 0 for ticks
 
     def span(self, *others: int) -> tuple[int, int]:
@@ -68,7 +63,7 @@ class Dropped:
     examples: tuple[str, ...]  # a few, each like 'line 12: "the text"'
 
 
-def is_constant(column: pl.Series) -> bool:
+def is_constant(column: "pl.Series") -> bool:
     """Whether all cells are equal. It is many times faster than counting the distinct ones."""
     if column.has_nulls() or column.is_empty():
         return column.null_count() == len(column)
