@@ -5,7 +5,7 @@ from contextlib import closing
 
 import polars as pl
 
-from ..batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch
+from ..batch import MIDPOINTS, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch, is_constant
 from ..settings.feed import Feed
 from ..settings.preset import Part
 from ..settings.values import DecimalMark, Role, bar_length
@@ -151,7 +151,7 @@ class RowReader:
             return
         frame = pl.DataFrame({str(at): column for at, column in enumerate([symbols, *marks])})
         frame = (frame if keep is None else frame.filter(keep)).drop_nulls()
-        if all((column == column.first()).all() for column in frame):
+        if all(map(is_constant, frame)):
             frame = frame.head(1)
         for symbol, *found in frame.unique(maintain_order=True).iter_rows():
             known = self._instruments.setdefault(symbol, tuple(found))

@@ -199,3 +199,8 @@ def test_a_refusal_carries_the_setting_that_mends_it(read, content, settings, ke
 def test_dbn_without_its_reader_names_the_package(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "databento_dbn", None)
     assert "pip install databento-dbn," in refusal(b"DBN\x02" + bytes(100))
+
+
+def test_a_symbol_column_beside_the_feeds_symbol_may_have_no_usable_cell(read, refusal):
+    assert read("time,symbol,price\n2024-07-01 09:30:00,,100\n")["symbol"] == ["SPY"]
+    assert "unreadable price" in refusal("time,symbol,size,price\n2024-07-01 09:30:00,A,1,soon\n")
