@@ -13,7 +13,7 @@ class DataError(ValueError):
     """The series, not the specification, is at fault."""
 
 
-def as_history(returns: ArrayLike, realized: ArrayLike | None, regressors: Any) -> History:
+def as_history(returns: ArrayLike, realized: ArrayLike | None = None, regressors: Any = None) -> History:
     """A history from NumPy, pandas or polars. `regressors` is a mapping of columns, or a data frame."""
     values = _column("returns", returns)
     regressors = {} if regressors is None else regressors

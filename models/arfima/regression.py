@@ -1,6 +1,6 @@
 """Regression with ARFIMA(p,d,q) errors, by exact likelihood or by conditional sum of squares.
 
-φ(L) (1 − L)^d (yₜ − xₜβ) = θ(L) εₜ
+φ(L) (1 − L)^d (yₜ − xₜβ) = θ(L) εₜ, with φ(L) = 1 − φ₁L − … and θ(L) = 1 + θ₁L + …
 """
 
 import math
@@ -14,10 +14,11 @@ from ..fitting.gaussian import Concentrated, has_residuals, held_values, log_den
 from ..fitting.inference import covariances, numeric_scores
 from ..fitting.optimizer import maximize
 from ..interfaces import Covariances, Floats
-from . import filters as arfima_filters
-from .likelihood import fit_arfima
+from ..kernel import kernel
+from .likelihood import fit_arfima, innovations
 
 _EDGE = 0.995  # of a partial autocorrelation
+_LONGEST_ECHO = 200_000  # days; an autoregression that takes longer to die out counts as a unit root
 
 
 class ArfimaRegression:
@@ -40,7 +41,7 @@ class ArfimaRegression:
         ar, ma = ([f"{prefix}{lag + 1}" for lag in range(n)] for prefix, n in ((ar_prefix, p), ("ma", q)))
         self.names = (*regressors, *ar, "d", *ma, "sigma2")
         self._k, self._p, self._exact = len(regressors), p, exact
-        self._filter = arfima_filters.exact if exact else arfima_filters.conditional
+        self._filter = _exact if exact else _conditional
         self.has_profile = exact and (p, q) == (0, 1) and not fixed
         self._held = held_values(self.names, fixed)
         self._d_range = (-0.499, 0.499999 if exact else 0.999)
@@ -51,7 +52,7 @@ class ArfimaRegression:
         self._polynomials = ((slice(p), 1.0), (slice(p + 1, None), -1.0))
         self._as_partials = [(own, sign) for own, sign in self._polynomials if np.isnan(held[own]).all()]
         for own, sign in self._polynomials:
-            if arfima_filters.largest_root(sign * np.nan_to_num(held[own])) >= 1:
+            if _largest_root(sign * np.nan_to_num(held[own])) >= 1:
                 raise ValueError(
                     f"with any free ones at zero, the fixed values of {', '.join(ar if sign > 0 else ma)} "
                     f"are not {'stationary' if sign > 0 else 'invertible'}. Fix them nearer to zero"
@@ -152,7 +153,7 @@ class ArfimaRegression:
 
     def _whiten(self, rows: Floats, memory: Floats) -> tuple[Floats, Floats]:
         phi, d, theta = memory[: self._p], float(memory[self._p]), memory[self._p + 1 :]
-        if len(theta) > 1 and arfima_filters.largest_root(-theta) > 1.001:
+        if len(theta) > 1 and _largest_root(-theta) > 1.001:
             return np.full(rows.shape, np.nan), np.full(rows.shape[1], np.nan)
         return self._filter(rows, phi, d, theta)
 
@@ -180,3 +181,76 @@ class ArfimaRegression:
                 part[:lag] = part[:lag] - part[lag] * part[:lag][::-1]
             memory[own] = sign * part
         return memory
+
+
+def _exact(rows: Floats, phi: Floats, d: float, theta: Floats) -> tuple[Floats, Floats]:
+    """Each of `rows` (row, day) less its prediction, and each day's variance of that over σ².
+
+    The prediction is from the window's earlier days alone. NaN unless the process is stationary.
+    """
+    if not len(phi) and len(theta) <= 1:
+        return innovations(rows, d, float(theta.sum()))
+    errors, variances = np.empty(rows.shape), np.empty(rows.shape[1])
+    _durbin_levinson(_autocovariances(phi, d, theta, rows.shape[1]), rows, errors, variances)
+    return errors, variances
+
+
+def _conditional(rows: Floats, phi: Floats, d: float, theta: Floats) -> tuple[Floats, Floats]:
+    """As `_exact`, but given that all was zero before the window."""
+    from scipy.signal import fftconvolve, lfilter  # slow to import, and no default model needs it
+
+    days = rows.shape[1]
+    lags = np.arange(1, days)
+    weights = np.append(1.0, np.cumprod((lags - 1 - d) / lags))
+    weights = np.asarray(lfilter(np.append(1.0, -phi), np.append(1.0, theta), weights))
+    return fftconvolve(rows, weights[None], axes=1)[:, :days], np.ones(days)
+
+
+def _largest_root(phi: Floats) -> float:
+    """The rate at which an autoregression forgets; below 1 if it is stationary."""
+    if not np.isfinite(phi).all():
+        return math.inf
+    return float(np.abs(np.roots(np.append(1.0, -phi))).max(initial=0.0))
+
+
+def _autocovariances(phi: Floats, d: float, theta: Floats, days: int) -> Floats:
+    """Hosking's (1981) for fractional noise, passed through θ/φ forwards and backwards."""
+    from scipy.signal import lfilter
+
+    rate = _largest_root(phi)
+    echo = -40 / math.log(max(rate, 0.5)) if rate < 1 else math.inf
+    if echo > _LONGEST_ECHO:
+        return np.full(days, np.nan)
+    margin = int(echo) + len(phi) + len(theta)
+    lags = np.arange(1, days + margin)
+    noise = np.append(1.0, np.cumprod((lags - 1 + d) / (lags - d)))
+    series = np.concatenate((noise[margin:0:-1], noise))
+    for _ in range(2):
+        series = np.asarray(lfilter(np.append(1.0, theta), np.append(1.0, -phi), series))[::-1]
+    return series[margin : margin + days] * (math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2)
+
+
+@kernel
+def _durbin_levinson(gamma: Floats, rows: Floats, errors: Floats, variances: Floats) -> None:
+    """The prediction's weights are kept in both orders, so that every loop runs forwards and vectorizes."""
+    n = len(gamma)
+    ahead, back, variance = np.empty(n), np.empty(n), gamma[0]
+    for t in range(n):
+        oldest_first, later = ahead[n - t :], gamma[1:]
+        variances[t] = variance
+        for j in range(len(rows)):
+            row, prediction = rows[j], 0.0
+            for s in range(t):
+                prediction += oldest_first[s] * row[s]
+            errors[j, t] = row[t] - prediction
+        if t == n - 1:
+            break
+        explained = 0.0
+        for s in range(t):
+            explained += oldest_first[s] * later[s]
+        partial = (later[t] - explained) / variance
+        for s in range(t):
+            old, new = oldest_first[s], back[s]
+            oldest_first[s], back[s] = old - partial * new, new - partial * old
+        ahead[n - t - 1] = back[t] = partial
+        variance *= 1 - partial * partial

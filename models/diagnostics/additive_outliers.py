@@ -13,7 +13,8 @@ from scipy.signal import lfilter
 
 from .. import registry
 from ..abilities import HasResiduals, require
-from ..interfaces import Floats, History
+from ..checks import as_history
+from ..interfaces import Floats
 
 _FAMILIES = ("garch", "gjr", "tarch", "aparch")
 _MIN_DAYS = 100
@@ -46,7 +47,7 @@ def correct_outliers(
     y, params = original.copy(), None
     estimator = require(registry.build(model, ar=ar), HasResiduals)
     for done in range(len(y) // 5):
-        window = History(y, np.full(len(y), np.nan))
+        window = as_history(y)
         # A large outlier drags the estimates far off, so each fit also searches afresh.
         fit = estimator.fit(window, params, restart=True)
         if not fit.converged:

@@ -14,12 +14,11 @@ from ..spec import Spec
 from .two_step import RealizedFit, TwoStep
 
 
-def arfimax(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(partial(Arfimax, spec, exact=True), distribution, spec)
+def arfimax(distribution: Distribution, spec: Spec, *, exact: bool = True) -> TwoStep:
+    return TwoStep(partial(Arfimax, spec, exact=exact), distribution, spec)
 
 
-def arfimax_css(distribution: Distribution, spec: Spec) -> TwoStep:
-    return TwoStep(partial(Arfimax, spec, exact=False), distribution, spec)
+arfimax_css = partial(arfimax, exact=False)
 
 
 class Arfimax:

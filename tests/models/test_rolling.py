@@ -22,10 +22,6 @@ NAMES = [
 every_model = pytest.mark.parametrize("name", NAMES)
 
 
-def until(history, end):
-    return History(history.returns[:end], history.realized[:end])
-
-
 def assert_same_rows(parts, whole, rows=slice(None)):
     for column in (*COLUMNS, "converged"):
         assert_array_equal(np.concatenate([getattr(p, column) for p in parts]), getattr(whole, column)[rows])
@@ -38,9 +34,9 @@ def test_one_day_at_a_time_equals_one_roll(simulated, name, refit_every):
     model, schedule = build(name, ar=3), replace(SCHEDULE, refit_every=refit_every)
     parts, state = [], None
     for day in range(315, 380):
-        parts.append(roll(model, until(simulated, day + 1), schedule, first=day, state=state))
+        parts.append(roll(model, simulated[: day + 1], schedule, first=day, state=state))
         state = parts[-1].states[-1] if parts[-1].states else state
-    whole = roll(model, until(simulated, 380), schedule)
+    whole = roll(model, simulated[:380], schedule)
     assert_same_rows(parts, whole)
     assert whole.converged.all()
     assert_array_equal(whole.refitted, np.arange(len(whole.as_of)) % refit_every == 0)
@@ -48,7 +44,7 @@ def test_one_day_at_a_time_equals_one_roll(simulated, name, refit_every):
 
 @every_model
 def test_later_data_change_no_earlier_forecast(simulated, name):
-    model, history = build(name, ar=3), until(simulated, 360)
+    model, history = build(name, ar=3), simulated[:360]
     shock = np.where(np.arange(360) > 350, 3.0, 1.0)
     before = roll(model, history, SCHEDULE)
     after = roll(model, History(history.returns * shock, history.realized * shock), SCHEDULE)
@@ -145,9 +141,7 @@ def test_no_row_comes_before_the_first_converged_fit(simulated):
 @pytest.mark.parametrize(("days", "usable"), [(0, 0), (41, 40)])
 def test_short_history_gets_a_reason_and_empty_rows(simulated, days, usable):
     calls = []
-    rolled = roll(
-        build("aparch-skst", ar=3), until(simulated, days), SCHEDULE, on_day=lambda: calls.append(1)
-    )
+    rolled = roll(build("aparch-skst", ar=3), simulated[:days], SCHEDULE, on_day=lambda: calls.append(1))
     assert rolled.reason == f"has {usable} usable days, needs 320"
     assert (rolled.var.shape, rolled.params.shape, len(calls)) == ((0, 2, 2), (0, 11), days)
 

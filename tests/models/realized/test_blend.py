@@ -10,7 +10,7 @@ from scipy import stats
 
 from volhouse.models import History, Schedule, build, roll
 from volhouse.models.interfaces import Fit
-from volhouse.models.realized.weekly_har import WeeklyHar
+from volhouse.models.realized.blend import WeeklyHar
 from volhouse.models.registry import distribution
 from volhouse.models.risk.var import Tracking, shifted_var_and_es, var_and_es
 from volhouse.models.state import State

@@ -8,6 +8,7 @@ from statsmodels.tsa.ar_model import ar_select_order
 from statsmodels.tsa.arima_process import arma_acovf
 
 from volhouse.models import History, build
+from volhouse.models.checks import as_history
 from volhouse.models.realized.smoothing import context_chances
 
 FAMILIES = ["arfimax", "arfimax-css", "har", "ar-aic", "smooth-ar", "smooth-ppr", "smooth-combined"]
@@ -16,10 +17,6 @@ FAMILIES = ["arfimax", "arfimax-css", "har", "ar-aic", "smooth-ar", "smooth-ppr"
 @pytest.fixture(scope="module")
 def days(simulated):
     return simulated[np.isfinite(simulated.returns + simulated.realized)]
-
-
-def series(y, **regressors):
-    return History(y, np.full(len(y), np.nan), regressors)
 
 
 def dense_covariance(phi, d, theta, n):
@@ -38,24 +35,24 @@ def test_arfima_likelihood_and_paths_equal_dense_algebra(days, phi, theta):
     model, params = build("arfima", ar=len(phi), ma=len(theta)), np.r_[0.2, phi, 0.35, theta, 1.3]
     full = 1.3 * dense_covariance(phi, 0.35, theta, 84)
     expected = stats.multivariate_normal(np.full(80, 0.2), full[:80, :80]).logpdf(y)
-    assert model.filter(series(y), params).loglik == pytest.approx(expected, abs=1e-8)
+    assert model.filter(as_history(y), params).loglik == pytest.approx(expected, abs=1e-8)
     factor = linalg.cholesky(full, lower=True)
     past = linalg.solve(factor[:80, :80], y - 0.2)
-    assert_allclose(model.filtered(series(y), params).z, past, atol=1e-8)
-    paths = model.simulate(series(y), params, z, None)
+    assert_allclose(model.filtered(as_history(y), params).z, past, atol=1e-8)
+    paths = model.simulate(as_history(y), params, z, None)
     assert_allclose(paths.returns, 0.2 + factor[80:, :80] @ past + z @ factor[80:, 80:].T, atol=1e-8)
 
 
 def test_arfima_with_d_fixed_at_zero_is_the_arma_regression_of_statsmodels(days):
     y, x = np.log(days.realized), days.returns
     model = build("arfima", ar=2, ma=1, mean_x=["r"], same_day=True, fixed={"d": 0})
-    fit = model.fit(series(y, r=x))
+    fit = model.fit(as_history(y, regressors={"r": x}))
     oracle = sm.tsa.SARIMAX(y, sm.add_constant(x), order=(2, 0, 1))
     params = np.delete(fit.params, 4)
     assert fit.converged
     assert fit.loglik == pytest.approx(oracle.loglike(params), abs=1e-5)
     assert_allclose(oracle.score(params), 0, atol=1e-2)
-    errors = np.sqrt(np.diag(model.covariances(series(y, r=x), fit.params).hessian))
+    errors = np.sqrt(np.diag(model.covariances(as_history(y, regressors={"r": x}), fit.params).hessian))
     assert np.isnan(errors[4])
     assert_allclose(np.delete(errors, 4), oracle.smooth(params, cov_type="approx").bse, rtol=1e-2)
 
@@ -65,7 +62,7 @@ def test_arfima_with_d_fixed_at_zero_is_the_arma_regression_of_statsmodels(days)
 )
 def test_arfima_gives_the_reference_estimates_for_the_nile(market_data, ma, memory, loglik):
     y = np.loadtxt(market_data / "daily/nile.csv", delimiter=",", skiprows=1, usecols=1)
-    fit = build("arfima", ma=ma).fit(series(y))
+    fit = build("arfima", ma=ma).fit(as_history(y))
     assert_allclose(fit.params[1:-1], memory, atol=2e-5)
     assert fit.loglik == pytest.approx(loglik, abs=1e-4)
 
