@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from volhouse.models.arfima.filters import _autocovariances, _durbin_levinson
 from volhouse.models.arfima.likelihood import _LOWER, _STARTS, _UPPER, Profile
+from volhouse.models.arfima.regression import _autocovariances, _durbin_levinson
 from volhouse.models.fitting.optimizer import Optimum, maximize
 from volhouse.models.interfaces import Floats
 
