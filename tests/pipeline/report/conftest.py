@@ -168,7 +168,10 @@ def report(tmp_path_factory):
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
-    normal = Settings.model_validate({"model": {"arfimax-skst": {"base": "riskmetrics"}}})  # as in `Views`
+    # `Views` gives every model normal errors, whatever its name.
+    normal = Settings.model_validate(
+        {"model": {name: {"base": "riskmetrics"} for name in ("arfimax-skst", "m")}}
+    )
     return write_report(views, tmp_path_factory.mktemp("report"), settings=normal)
 
 
