@@ -7,7 +7,7 @@ import polars as pl
 
 from ...models.risk.capital import requirements
 from ..project import Project
-from ..refresh.backlog import backlogs
+from ..refresh.backlog import outdated_forecasts
 from ..refresh.horizons.origins import obstacle, origins
 from ..warehouse.stamps import BEGINNING
 from ..warehouse.store import Warehouse
@@ -31,9 +31,8 @@ def capital_table(
     with warehouse.reading() as snapshot, querying(snapshot) as query:
         chosen_symbols(query, [symbol])
         # A model whose settings have changed is replayed from the beginning.
-        changed = [
-            each.symbol for each in backlogs(snapshot, settings) if each.replay.get(model) == BEGINNING
-        ]
+        due = outdated_forecasts(snapshot, settings).due
+        changed = [name for (name, each), since in due.items() if each == model and since == BEGINNING]
         states = model_states(query, symbol).filter(~pl.col("symbol").is_in(changed), model=model)
         reasons = dict.fromkeys([symbol] if symbol else query("FROM instruments")["symbol"], _OUTDATED)
         reasons |= dict(states.select("symbol", "reason").drop_nulls().iter_rows())

@@ -52,10 +52,11 @@ class Warehouse:
                 pass
         with ExitStack() as stack:
             folder = self._pin_newest(stack)
-            if self._check(folder):
+            if version := self._check(folder):
                 self._recover_if_free()
                 folder = self._pin_newest(stack)
-            if version := self._check(folder):  # it is read-only, or a writer has the lock
+                version = self._check(folder)
+            if version:  # it is read-only, or a writer has the lock
                 private = Path(stack.enter_context(TemporaryDirectory(prefix="volhouse-")))
                 with self._explaining_disk_errors():
                     migrate(folder, private, version, disk.symlink)

@@ -9,7 +9,7 @@ from ...settings.instrument import Instrument
 from ...settings.schema import Settings
 from ...units import DAY
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import DATE, SEGMENTS, TEXT, TRADING_HOURS
+from ...warehouse.tables import DATE, SEGMENTS, TRADING_HOURS
 from ...warehouse.transaction import Transaction
 
 _MARGIN = 30  # in days. A day's results depend on the trading days before and after it.
@@ -72,8 +72,7 @@ def _affected(
         after=unchanged.backward_fill().fill_null(dt.date.max),
     )
     extents = (
-        snapshot.scan(SEGMENTS)
-        .filter(pl.col("symbol").is_in(pl.Series(symbols, dtype=TEXT).implode()))
+        snapshot.scan_symbols(SEGMENTS, symbols)
         .group_by("symbol")
         .agg(first=pl.col("date").min() - dt.timedelta(1), last=pl.col("date").max() + dt.timedelta(1))
         .collect(engine="streaming")

@@ -71,9 +71,9 @@ def update_measures(
         )
     # A symbol's rows from `redo_from` on are made anew, and not only those of the days that have ticks.
     known = known.join(_dates(redo | moved), on="symbol", how="left")
+    redone = known.drop_nulls(["fingerprint", "redo_from"]).select("symbol", since="redo_from")
     for table in (*LINKED, *_BY_DAY):
-        stored = known.drop_nulls(["fingerprint", "redo_from"])
-        transaction.delete(table, stored.select("symbol", since="redo_from"))
+        transaction.delete(table, redone)
     transaction.overwrite(CORPORATE_ACTIONS, job.actions)
     work = _work(spans, known, settings)
     meter = Meter(progress, "Measuring", float(work["weight"].sum()))
@@ -115,8 +115,7 @@ def _spans(job: Measuring, known: pl.DataFrame, touched: pl.DataFrame) -> pl.Dat
 
 def _ticks_from(job: Measuring, redo: dict[str, dt.date]) -> pl.DataFrame:
     """Spans from the eve of each symbol's date to its last tick."""
-    segments = job.transaction.staged.scan(SEGMENTS) if redo else SEGMENTS.empty().lazy()
-    segments = segments.filter(pl.col("symbol").is_in(_dates(redo)["symbol"].implode()))
+    segments = job.transaction.staged.scan_symbols(SEGMENTS, redo) if redo else SEGMENTS.empty().lazy()
     whole = segments.group_by("symbol", "kind").agg(pl.col("first").min(), pl.col("last").max())
     eve = pl.col("redo_from").to_physical().cast(pl.Int64) - 1
     first = (
