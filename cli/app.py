@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import backtest, capital, figures, fitting, forget, inspect, jobs, query, serve, start, status
+from . import backtest, capital, figures, fitting, inspect, jobs, query, serve, start, status
 from .options import ProjectOption
 from .terminal import say
 
@@ -26,7 +26,7 @@ for command in (
     jobs.ingest,
     jobs.refresh,
     serve.serve,
-    forget.forget,
+    jobs.forget,
     status.status,
     backtest.backtest,
     capital.capital,

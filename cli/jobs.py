@@ -1,4 +1,4 @@
-"""`run`, `ingest` and `refresh`: the commands that write to the warehouse."""
+"""`run`, `ingest`, `refresh` and `forget`: the commands that write to the warehouse."""
 
 from __future__ import annotations
 
@@ -62,6 +62,24 @@ def refresh(
         chosen_symbols(project.sql, symbols)
     with narrated() as narrator:
         narrator.refreshed(project.refresh(symbols or None, progress=narrator.progress))
+
+
+def forget(
+    context: typer.Context,
+    path: Annotated[
+        str, typer.Argument(metavar="PATH", help="The file, as on disk or as in the view files.")
+    ],
+    folder: ProjectOption = None,
+) -> None:
+    """Withdraw a delivered file and all that came of it.
+
+    The file itself is left alone, and stays out until its content changes. published_var is not restated.
+    """
+    project = open_project(context, folder)
+    with narrated() as narrator:
+        symbols = project.forget(path, progress=narrator.progress)
+        narrator.conclude(f"Forgot {path}, and measured {counted(len(symbols), 'instrument')} again.", (), ())
+        narrator.refreshed(project.refresh(symbols, progress=narrator.progress))
 
 
 def run_main_job(project: Project, narrator: Narrator, dask: str | None = None) -> None:

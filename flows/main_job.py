@@ -2,34 +2,68 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 
 from ..pipeline import IngestResult, Project, RefreshResult
 from ..pipeline.errors import VolhouseError
 from ..pipeline.wording import listed
 from . import events
 from .identity import project_key
-from .retries import DELAYS, Attempts, UnreadableError, worth_retrying
 from .summary import failure_summary, ingest_summary, refresh_summary
 from .watcher import current_watcher
+
+RETRY_SECONDS: list[float] = [1, 3, 9]
 
 
 class PartlyDoneError(VolhouseError):
     """A step refused a file or failed on an instrument, and stored the rest."""
 
 
+class UnreadableError(OSError):
+    """An ingest stored what it could, but an I/O error kept some files out."""
+
+
+class Attempts:
+    """Adds up the results of an ingest and its retries, each of which commits by itself."""
+
+    def __init__(self) -> None:
+        self.total: IngestResult | None = None
+
+    def add(self, result: IngestResult) -> None:
+        if earlier := self.total:
+            result = replace(
+                result,
+                ingested=sorted({*earlier.ingested, *result.ingested}),
+                unchanged=max(result.unchanged - len(earlier.ingested), 0),
+                rows=earlier.rows + result.rows,
+                rows_dropped=earlier.rows_dropped + result.rows_dropped,
+                symbols=sorted({*earlier.symbols, *result.symbols}),
+                warnings=list(dict.fromkeys(earlier.warnings + result.warnings)),
+                newly_refused=earlier.newly_refused | result.newly_refused,
+            )
+        self.total = result
+
+
+def _worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """An I/O error, or an error caused by one, may pass. A refused file or a wrong setting does not."""
+    return isinstance(state.data, OSError) or isinstance(getattr(state.data, "__cause__", None), OSError)
+
+
 _step = partial(
     task,
     cache_policy=NO_CACHE,
     persist_result=False,
-    retries=len(DELAYS),
-    retry_delay_seconds=DELAYS,
-    retry_condition_fn=worth_retrying,
+    retries=len(RETRY_SECONDS),
+    retry_delay_seconds=RETRY_SECONDS,
+    retry_condition_fn=_worth_retrying,
 )
 
 

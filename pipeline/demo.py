@@ -1,6 +1,5 @@
 """The demo project: an inbox of simulated trades, and the settings that read it."""
 
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import polars as pl
 
 from ..data.simulator import CALENDAR, TIMEZONE, Stock, simulate_days, simulate_trades
 from .errors import SettingsError, VolhouseError
+from .work import Progress
 
 _FIRST, _LAST = date(2022, 7, 1), date(2025, 6, 30)
 
@@ -18,7 +18,7 @@ _STOCKS = {
     "SIM-TECH": (Stock(price=150, volatility=1.8, half_spread=0.06, trades=1500, overnight=0.4), 3),
 }
 
-# The first line of the settings, by which a demo folder is known again.
+# The first line of the settings, which marks a folder as a demo.
 _MARK = "# The volhouse demo. Every price in this project is simulated."
 
 _SETTINGS = f"""\
@@ -50,12 +50,16 @@ levels = [0.05, 0.025, 0.01, 0.005, 0.0025]
 """
 
 
-def create_demo(folder: Path, progress: Callable[[str, float, float], None] | None = None) -> None:
+def create_demo(folder: Path, progress: Progress | None = None) -> None:
     """Write the demo into a new or empty folder, or into an earlier demo, whose settings are kept."""
     settings = folder / "volhouse.toml"
     try:
-        if not _is_demo(settings):
-            _require_empty(folder)
+        if not (settings.is_file() and _MARK.encode() in settings.read_bytes()):
+            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                raise SettingsError(
+                    f"{folder}: it is neither an empty folder nor an earlier demo, so it was left as it is.\n"
+                    "Name a new or empty folder: volhouse demo DIR"
+                )
             folder.mkdir(parents=True, exist_ok=True)
             settings.write_text(_SETTINGS, encoding="utf-8")
         _write_inbox(folder / "inbox", progress)
@@ -66,19 +70,7 @@ def create_demo(folder: Path, progress: Callable[[str, float, float], None] | No
         ) from error
 
 
-def _is_demo(settings: Path) -> bool:
-    return settings.is_file() and _MARK.encode() in settings.read_bytes()
-
-
-def _require_empty(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise SettingsError(
-            f"{folder}: it is neither an empty folder nor an earlier demo, so it was left as it is.\n"
-            "Name a new or empty folder: volhouse demo DIR"
-        )
-
-
-def _write_inbox(inbox: Path, progress: Callable[[str, float, float], None] | None) -> None:
+def _write_inbox(inbox: Path, progress: Progress | None) -> None:
     months = [
         (symbol, stock, seed, days)
         for symbol, (stock, seed) in _STOCKS.items()

@@ -45,6 +45,8 @@ MARGIN = 6
 
 _LONGEST_CLOSURE = pl.duration(days=10)
 
+Lines = dict[str, tuple[str, float]]  # by field, the name in the legend and the width
+
 
 @dataclass(frozen=True)
 class Drawing:
@@ -80,11 +82,22 @@ def series(colours: dict[str, str], **legend: Any) -> alt.Color:
     return alt.Color("series:N", scale=scale, legend=alt.Legend(**legend))
 
 
-def break_at_gaps(days: pl.DataFrame) -> pl.DataFrame:
-    """Add an empty day where data stop for long, so that no line is drawn across the gap."""
-    before_gap = days.filter(pl.col("date").shift(-1) - pl.col("date") > _LONGEST_CLOSURE)
-    empty = before_gap.select(pl.col("date") + pl.duration(days=1))
-    return pl.concat([days, empty], how="diagonal").sort("date")
+def against_reference(
+    base: alt.Chart, y: alt.Y, colours: dict[str, str], tooltip: list[alt.Tooltip], reach: int
+) -> list[alt.Chart]:
+    """A curve, a dashed line for the field `reference`, and hidden rules that carry the tooltip.
+
+    The first two keys of `colours` name the curve and the reference. `reach` is a rule's width in pixels.
+    """
+    curve, reference, *_ = colours
+    dashes = alt.ExprRef(f"datum.value == '{reference}' ? [4, 3] : []")
+    colour = series(colours, symbolType="stroke", symbolSize=300, symbolDash=dashes)
+    dashed = base.transform_calculate(series=f"'{reference}'").mark_line(strokeDash=[4, 3], strokeWidth=1.2)
+    return [
+        base.transform_calculate(series=f"'{curve}'").mark_line().encode(y=y, color=colour),
+        dashed.encode(y="reference:Q", color=colour),
+        base.mark_rule(stroke="transparent", strokeWidth=reach).encode(tooltip=tooltip),
+    ]
 
 
 def over_time(frame: pl.DataFrame) -> alt.Chart:
@@ -105,9 +118,25 @@ _DATE_LABEL = (
 )
 
 
-def day_tooltip(fields: dict[str, str]) -> alt.Parameter:
-    """Asks report.js to show `fields` (name → title) of the first line's day nearest to the pointer.
-
-    A mark for each day would do the same, but doubles the time to draw twenty years.
-    """
-    return alt.param(name="day_tooltip", value=[list(field) for field in fields.items()])
+def day_lines(
+    days: pl.DataFrame,
+    lines: Lines,
+    title: str,
+    colours: dict[str, str],
+    tooltip: dict[str, str],
+    **mark: Any,
+) -> list[alt.Chart]:
+    """Lines by `date` that zoom together. `tooltip` has the fields to show for a day, with their titles."""
+    # An empty day where data stop for long, so that no line is drawn across the gap.
+    before_gap = days.filter(pl.col("date").shift(-1) - pl.col("date") > _LONGEST_CLOSURE)
+    empty = before_gap.select(pl.col("date") + pl.duration(days=1))
+    base = over_time(pl.concat([days, empty], how="diagonal").sort("date"))
+    first, *others = (
+        base.transform_calculate(series=f"'{name}'")
+        .mark_line(strokeWidth=width, strokeJoin="round", **mark)
+        .encode(y=alt.Y(f"{field}:Q", title=title), color=series(colours))
+        for field, (name, width) in lines.items()
+    )
+    # report.js shows the day nearest to the pointer. A mark for each day would double the time to draw.
+    nearest = alt.param(name="day_tooltip", value=[list(field) for field in tooltip.items()])
+    return [first.add_params(zoom(), nearest), *others]

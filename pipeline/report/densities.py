@@ -7,7 +7,8 @@ from scipy import stats
 
 from ...models.diagnostics.stylized_facts import kernel_density
 from .. import wording
-from .charts import BLUE, INK, MARGIN, SKY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
+from . import charts
+from .charts import BLUE, INK, MARGIN, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
 from .instrument_data import Instrument
 
 _FEWEST_DAYS = 20
@@ -60,13 +61,12 @@ def _panel(
     axis = alt.Axis(grid=False, tickCount=8)
     x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]], padding=MARGIN), axis=axis)
     y = alt.Y("observed:Q", title="Density", scale=alt.Scale(domain=[0, 1.05 * top]))
-    frame = pl.DataFrame({"z": grid, "observed": density.round(6), "normal": stats.norm.pdf(grid).round(6)})
-    base = source(frame).encode(x=x)
-    observed = base.transform_calculate(series="'Observed'").encode(y=y)
+    curves = {"observed": density.round(6), "reference": stats.norm.pdf(grid).round(6)}
+    base = source(pl.DataFrame({"z": grid, **curves})).encode(x=x)
     tooltip = [
         alt.Tooltip("z:Q", title=axis_title, format=".2f"),
         alt.Tooltip("observed:Q", title="Observed density", format=".4f"),
-        alt.Tooltip("normal:Q", title="Normal density", format=".4f"),
+        alt.Tooltip("reference:Q", title="Normal density", format=".4f"),
     ]
     tails = rows.select("date", z=column, series=pl.lit(list(_COLOURS)[2])).filter(pl.col("z").abs() > _TAIL)
     values = rows[column].to_numpy()
@@ -75,22 +75,17 @@ def _panel(
         f"skewness {wording.number(float(stats.skew(values)))}, "
         f"kurtosis {wording.number(float(stats.kurtosis(values, fisher=False)))}"
     )
-    dashes = alt.ExprRef("datum.value == 'Standard normal' ? [4, 3] : []")
-    colour = series(_COLOURS, symbolType="stroke", symbolSize=300, symbolDash=dashes)
+    layers = charts.against_reference(base, y, _COLOURS, tooltip, reach=4)
     return alt.layer(
-        observed.mark_area(color=SKY, opacity=0.25).add_params(zoom(f"zoom_{column}")),
-        observed.mark_line().encode(color=colour),
-        base.transform_calculate(series="'Standard normal'")
-        .mark_line(strokeDash=[4, 3], strokeWidth=1.2)
-        .encode(y="normal:Q", color=colour),
-        base.mark_rule(stroke="transparent", strokeWidth=4).encode(tooltip=tooltip),
+        base.mark_area(color=SKY, opacity=0.25).encode(y=y).add_params(zoom(f"zoom_{column}")),
+        *layers,
         source(tails)
         .mark_rule(strokeWidth=1.5, y2Offset=-14)
         .encode(
             x=x,
             y=alt.YDatum(0),
             y2=alt.Y2Datum(0),
-            color=colour,
+            color=layers[0].encoding.color,
             tooltip=[alt.Tooltip("date:N", title="Date"), tooltip[0]],
         ),
         title=alt.Title(title.format(model=model), subtitle=moments),

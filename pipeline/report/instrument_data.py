@@ -13,6 +13,12 @@ from ..warehouse.views import Query
 _LEADING_MODELS = ("blend", "arfimax-skst")
 
 
+def _rows(view: str, columns: str, order: str) -> cached_property[pl.DataFrame]:
+    """A property that holds an instrument's rows of a view."""
+    sql = f"SELECT {columns} FROM {view} WHERE symbol = ? ORDER BY {order}"
+    return cached_property(lambda instrument: instrument.query(sql, [instrument.symbol]))
+
+
 @dataclass(frozen=True)
 class Instrument:
     query: Query
@@ -24,9 +30,15 @@ class Instrument:
     stale_from: date | None
     issues: pl.DataFrame  # its rows of `data_issues`: undated ones first, then the newest
 
-    def select(self, columns: str, view: str, order: str) -> pl.DataFrame:
-        """This instrument's rows of a view. The arguments are SQL: never pass a user's text."""
-        return self.query(f"SELECT {columns} FROM {view} WHERE symbol = ? ORDER BY {order}", [self.symbol])
+    signature = _rows("signature", "* EXCLUDE symbol", "minutes")
+    forecasts = _rows("forecasts", "model, date, as_of, variance, mean, sigma", "model, date")
+    risk = _rows("var_forecasts", "model, date, as_of, side, level, var, es, ret, breach", "model, date")
+    standardized = _rows("standardized_returns", "model, date, ex_ante, ex_post", "model, date")
+    backtests = _rows("backtests", "*", "model, level DESC, side")
+    comparison = _rows("model_comparison", "*", "rank NULLS LAST, model")
+    parameters = _rows("model_params", "model, as_of, name, value", "model, as_of, name")
+    facts = _rows("stylized_facts", "*", "symbol")
+    curves = _rows("stylized_curves", "curve, x, value, reference", "curve, x")
 
     @cached_property
     def days(self) -> pl.DataFrame:
@@ -49,44 +61,6 @@ class Instrument:
         newest = self.days.filter(pl.col("status") != "open")["date"].max()
         sql = "SELECT symbol, weight, share FROM portfolio_members WHERE portfolio = ? AND date = ?"
         return self.query(f"{sql} ORDER BY share DESC, symbol", [self.symbol, newest])
-
-    @cached_property
-    def signature(self) -> pl.DataFrame:
-        columns = "minutes, mean_rv, autocovariance_bias, bias_se, days, recommended"
-        return self.select(columns, "signature", "minutes")
-
-    @cached_property
-    def forecasts(self) -> pl.DataFrame:
-        return self.select("model, date, as_of, variance, mean, sigma", "forecasts", "model, date")
-
-    @cached_property
-    def risk(self) -> pl.DataFrame:
-        columns = "model, date, as_of, side, level, var, es, ret, breach"
-        return self.select(columns, "var_forecasts", "model, date")
-
-    @cached_property
-    def standardized(self) -> pl.DataFrame:
-        return self.select("model, date, ex_ante, ex_post", "standardized_returns", "model, date")
-
-    @cached_property
-    def backtests(self) -> pl.DataFrame:
-        return self.select("*", "backtests", "model, level DESC, side")
-
-    @cached_property
-    def comparison(self) -> pl.DataFrame:
-        return self.select("*", "model_comparison", "rank NULLS LAST, model")
-
-    @cached_property
-    def parameters(self) -> pl.DataFrame:
-        return self.select("model, as_of, name, value", "model_params", "model, as_of, name")
-
-    @cached_property
-    def facts(self) -> pl.DataFrame:
-        return self.select("*", "stylized_facts", "symbol")
-
-    @cached_property
-    def curves(self) -> pl.DataFrame:
-        return self.select("curve, x, value, reference", "stylized_curves", "curve, x")
 
     @cached_property
     def horizons(self) -> pl.DataFrame:

@@ -1,7 +1,6 @@
 """The offline HTML report: an overview, and a page for each instrument."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -15,6 +14,7 @@ from altair.utils.schemapi import debug_mode
 from .. import wording
 from ..errors import SettingsError
 from ..warehouse.views import Query
+from ..work import Progress
 from . import table_rows
 from .charts import CONFIG, VEGA_LITE, NothingToDrawError
 from .files import MARK, page_name, starts_with_mark, write_file
@@ -34,9 +34,7 @@ class _View:
     specs: list[dict[str, Any]] = field(default_factory=list)
 
 
-def write_report(
-    query: Query, folder: Path, progress: Callable[[str, float, float], None] | None = None
-) -> Path:
+def write_report(query: Query, folder: Path, progress: Progress | None = None) -> Path:
     """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
     index = folder / "index.html"
     if index.exists() and not starts_with_mark(index):

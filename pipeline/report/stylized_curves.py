@@ -7,7 +7,7 @@ import polars as pl
 
 from ...models.diagnostics.stylized_facts import FEWEST_DAYS
 from .. import wording
-from .charts import BLUE, INK, MARGIN, Drawing, NothingToDrawError, series, source, zoom
+from .charts import BLUE, INK, MARGIN, Drawing, NothingToDrawError, against_reference, source, zoom
 from .instrument_data import Instrument
 from .table_rows import Row, is_rejected
 
@@ -80,24 +80,12 @@ def _panel(name: str, rows: pl.DataFrame, subtitle: str) -> Any:
     axis = alt.Axis(grid=False, tickCount=6)
     x = alt.X("x:Q", title=panel.x, scale=alt.Scale(nice=False, padding=MARGIN), axis=axis)
     base = source(rows.select("x", "value", "reference")).encode(x=x)
-    dashes = alt.ExprRef(f"datum.value == '{panel.reference}' ? [4, 3] : []")
-    colours = {panel.value: BLUE, panel.reference: INK}
-    colour = series(colours, symbolType="stroke", symbolSize=300, symbolDash=dashes)
-    scale = alt.Scale(zero=name != "leverage")
+    y = alt.Y("value:Q", title=panel.y, scale=alt.Scale(zero=name != "leverage"))
     tooltip = [
         alt.Tooltip("x:Q", title=panel.x, format=".3~f"),
         alt.Tooltip("value:Q", title=panel.value, format=".3f"),
         alt.Tooltip("reference:Q", title=panel.reference, format=".3f"),
     ]
-    return alt.layer(
-        base.transform_calculate(series=f"'{panel.value}'")
-        .mark_line()
-        .encode(y=alt.Y("value:Q", title=panel.y, scale=scale), color=colour)
-        .add_params(zoom(f"zoom_{name}")),
-        base.transform_calculate(series=f"'{panel.reference}'")
-        .mark_line(strokeDash=[4, 3], strokeWidth=1.2)
-        .encode(y="reference:Q", color=colour),
-        base.mark_rule(stroke="transparent", strokeWidth=7).encode(tooltip=tooltip),
-        title=alt.Title(panel.title, subtitle=subtitle),
-        height=210,
-    )
+    curve, *others = against_reference(base, y, {panel.value: BLUE, panel.reference: INK}, tooltip, reach=7)
+    title = alt.Title(panel.title, subtitle=subtitle)
+    return alt.layer(curve.add_params(zoom(f"zoom_{name}")), *others, title=title, height=210)

@@ -6,23 +6,12 @@ import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import (
-    BLUE,
-    GREY,
-    INK,
-    VERMILION,
-    Drawing,
-    NothingToDrawError,
-    break_at_gaps,
-    day_tooltip,
-    over_time,
-    series,
-    zoom,
-)
+from .charts import BLUE, GREY, INK, VERMILION, Drawing, NothingToDrawError, day_lines, over_time, series
 from .instrument_data import Instrument
 
 _SIDES = ("long", "short")
 _COLOURS = {"Return": GREY, "VaR, long and short": BLUE, "Long breach": VERMILION, "Short breach": INK}
+_LINES = {"ret": ("Return", 0.8)} | dict.fromkeys(_SIDES, ("VaR, long and short", 1.2))
 _SHAPES = ["stroke", "stroke", "triangle-down", "triangle-up"]
 
 
@@ -41,27 +30,18 @@ def draw_var(instrument: Instrument, model: str | None) -> Drawing:
     days = risk.with_columns(column=pl.format("{}{}", "side", "place")).pivot(
         "column", index=["date", "ret"], values="var"
     )
-    base = over_time(break_at_gaps(days)).transform_calculate(
-        long="datum['long' + level]", short="datum['short' + level]"
+    tooltip = {"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"}
+    returns, *bounds = (
+        line.transform_calculate(long="datum['long' + level]", short="datum['short' + level]")
+        for line in day_lines(days, _LINES, "Daily log return (%)", _COLOURS, tooltip)
     )
-    bounds = [_line(base, side, "VaR, long and short", 1.2) for side in _SIDES]
-    tooltip = day_tooltip({"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"})
-    returns = _line(base, "ret", "Return", 0.8).add_params(zoom(), level, tooltip)
 
     titles = [_title(risk.filter(level=x), model, x) for x in levels]
     title = alt.Title(alt.ExprRef(f"{json.dumps(titles)}[level]"))
     return Drawing(
-        [alt.layer(returns, *bounds, _breaches(risk), title=title, height=300)],
+        [alt.layer(returns.add_params(level), *bounds, _breaches(risk), title=title, height=300)],
         "Each VaR was forecast on the day before. A sound model is breached about as often as its level "
         "says, and not in clusters.",
-    )
-
-
-def _line(base: alt.Chart, field: str, name: str, width: float) -> alt.Chart:
-    return (
-        base.transform_calculate(series=f"'{name}'")
-        .mark_line(strokeWidth=width, strokeJoin="round")
-        .encode(y=alt.Y(f"{field}:Q", title="Daily log return (%)"), color=series(_COLOURS))
     )
 
 

@@ -1,22 +1,10 @@
 """Realized volatility over time, with a model's forecast of it."""
 
-from typing import NamedTuple
-
 import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import (
-    BLUE,
-    GREY,
-    Drawing,
-    NothingToDrawError,
-    break_at_gaps,
-    day_tooltip,
-    over_time,
-    series,
-    zoom,
-)
+from .charts import BLUE, GREY, Drawing, NothingToDrawError, day_lines
 from .instrument_data import Instrument
 
 _MEANINGS = {
@@ -25,16 +13,8 @@ _MEANINGS = {
     "rv": "from open to close",
 }
 _FEW_DAYS = 60
-
-
-class _Line(NamedTuple):
-    name: str
-    field: str
-    colour: str
-    width: float
-
-
-_LINES = (_Line("Realized", "realized", GREY, 1), _Line("Forecast the day before", "forecast", BLUE, 1.4))
+_LINES = {"realized": ("Realized", 1.0), "forecast": ("Forecast the day before", 1.4)}
+_COLOURS = {"Realized": GREY, "Forecast the day before": BLUE}
 
 
 def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
@@ -52,17 +32,11 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     days = instrument.days.select("date", realized=pl.when(status="ok").then(pl.col(measure).sqrt())).join(
         forecasts.select("date", forecast=pl.col("variance").sqrt()), on="date", how="full", coalesce=True
     )
-    base = over_time(break_at_gaps(days.sort("date")))
-    drawn = [line for line in _LINES if days[line.field].count()]
-    colours = {line.name: line.colour for line in drawn}
+    drawn = {field: line for field, line in _LINES.items() if days[field].count()}
+    colours = {name: _COLOURS[name] for name, _ in drawn.values()}
     points = alt.OverlayMarkDef(clip=False) if len(days) < _FEW_DAYS else False
-    lines = [
-        base.transform_calculate(series=f"'{name}'")
-        .mark_line(strokeWidth=width, strokeJoin="round", point=points)
-        .encode(y=alt.Y(f"{field}:Q", title="Volatility (% a day)"), color=series(colours))
-        for name, field, _, width in drawn
-    ]
-    tooltip = day_tooltip({"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"})
+    tooltip = {"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"}
+    lines = day_lines(days.sort("date"), drawn, "Volatility (% a day)", colours, tooltip, point=points)
     if days["realized"].count():
         title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
         caption = (
@@ -72,5 +46,4 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     else:
         title = f"The volatility forecast of {model}"
         caption = f"No complete day has a realized variance on the {grid} grid, {_MEANINGS[measure]}."
-    chart = alt.layer(lines[0].add_params(zoom(), tooltip), *lines[1:], title=title, height=280)
-    return Drawing([chart], caption)
+    return Drawing([alt.layer(*lines, title=title, height=280)], caption)
