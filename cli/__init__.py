@@ -1,4 +1,4 @@
-"""The `volhouse` command. Modules import the pipeline inside their commands, so that `--help` is quick."""
+"""The `volhouse` command. Heavy imports stand inside the commands, so that `--help` is quick."""
 
 from .entry import main
 

@@ -17,7 +17,7 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 def main(arguments: list[str] | None = None) -> None:
     limit_threads()
-    if arguments is None:  # the process is ours; collecting the libraries' objects costs most of a second
+    if arguments is None:  # run as a program, where collecting garbage would cost most of a second
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _leave)
@@ -33,7 +33,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def limit_threads() -> None:
-    """The models' matrices are small: BLAS threads only compete with the fits that run side by side.
+    """Give BLAS one thread: the models' matrices are small, and more would compete with parallel fits.
 
     The variables override one another, so a user who set any of them decides for all.
     """

@@ -23,7 +23,7 @@ ProjectOption = Annotated[
 
 
 def named_folder(context: typer.Context, folder: Path | None) -> Path | None:
-    """The folder given after the command, or else before it."""
+    """The `--project` given after the command, or else the one given before it."""
     return folder or context.obj
 
 

@@ -1,4 +1,4 @@
-"""`sql`: the user's own questions."""
+"""`sql`: a read-only query on the views, as a table, CSV or JSON."""
 
 import sys
 from enum import StrEnum

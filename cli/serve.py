@@ -38,7 +38,7 @@ def serve(
 
 
 class Journal(Narrator):
-    """Leaves out the runs that had nothing to do, which a short interval makes many of."""
+    """Reports like `Narrator`, but skips runs with nothing to do, of which a short interval has many."""
 
     def ingested(self, result: IngestResult) -> None:
         if result.ingested or result.symbols or result.newly_refused or result.unreadable:

@@ -1,4 +1,4 @@
-"""Tables for people. No cell is ever cut: rich's tables shorten numbers to fit, and crawl on long results."""
+"""Tables for the terminal. No cell is cut: rich's tables shorten numbers, and are slow on long results."""
 
 import math
 import shutil

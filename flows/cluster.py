@@ -89,7 +89,7 @@ class _Dask:
         self._client, self._address, self._token = client, address, token
 
     def slots(self) -> int:
-        """Waits for a first worker."""
+        """The count of the workers' threads. Waits until there is a worker."""
         deadline = time.monotonic() + WORKERLESS_SECONDS
         with self._explaining_errors():
             while not (threads := sum(self._client.nthreads().values())):

@@ -16,7 +16,7 @@ def project_home(root: Path) -> Path:
 
 
 def prepared_home(root: Path) -> Path:
-    """The same folder, made if need be and hidden from git."""
+    """Create `project_home` if it is missing, hide it from git, and return it."""
     home = project_home(root)
     home.mkdir(exist_ok=True)
     if not (home / ".gitignore").exists():

@@ -43,7 +43,7 @@ def announce_refresh(root: Path, result: RefreshResult) -> None:
 
 
 def announce_lateness(project: Project) -> list[dict[str, Any]]:
-    """Returns the feeds that have newly become late. A file remembers the others across restarts."""
+    """Emit an event for each newly late feed, and return those. A file lists the ones announced before."""
     record = prepared_home(project.root) / "late.json"
     known = []
     with suppress(OSError, ValueError):

@@ -1,4 +1,4 @@
-"""The flows, and their tasks. Tasks are coarse and safe to repeat: the warehouse knows what is stale."""
+"""The flows and their tasks. A task is safe to repeat, since it does only what is still outstanding."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -85,9 +85,16 @@ def measures_to_forecasts(root: Path, symbols: list[str] | None) -> RefreshResul
 
 @flow(name="volhouse-ingest", persist_result=False)
 def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bool = False) -> IngestResult:
-    """Turn new and changed files into measures. Fails if a file is refused, after storing the others.
+    """Turn new and changed files into measures. An I/O error is retried after 1, 3 and 9 seconds.
 
-    `feeds` names those to read, by default all. With `settle`, a file that is still changing is left.
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+        feeds: The names of the feeds to read. By default, all.
+        settle: Leave a file that is still changing for a later run.
+
+    Raises:
+        SettingsError: The settings are missing or wrong, or a feed is unknown.
+        VolhouseError: The step could not be done, or a file was refused and the others were stored.
     """
     opened, attempts = Project.open(project), Attempts()
     with _failure_recorded(opened.root, "ingest"), suppress(UnreadableError):
@@ -103,7 +110,16 @@ def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bo
 
 @flow(name="volhouse-refresh", persist_result=False)
 def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> RefreshResult:
-    """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
+    """Bring stale forecasts and backtests up to date. An I/O error is retried as in `ingest`.
+
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+        symbols: The instruments and portfolios to refresh. By default, all.
+
+    Raises:
+        SettingsError: The settings are missing or wrong.
+        VolhouseError: The step could not be done, or a model failed and the others' results were stored.
+    """
     root = Project.open(project).root
     with _failure_recorded(root, "refresh"):
         result = measures_to_forecasts(root, symbols)
@@ -116,7 +132,15 @@ def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> Refr
 
 @flow(name="volhouse-run", persist_result=False)
 def run(project: str | Path = ".") -> None:
-    """Ingest, then refresh. A refused file fails the run, but only after the refresh."""
+    """Ingest every feed, refresh every instrument, and emit an event for each feed that has become late.
+
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+
+    Raises:
+        SettingsError: The settings are missing or wrong.
+        VolhouseError: As in `ingest` and `refresh`. A refused file fails the run only after the refresh.
+    """
     problems = []
     for step in (ingest, refresh):
         try:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Watcher:
-    """Ignores everything. Subclasses override what they want to hear of."""
+    """Callbacks for the steps of a run. Each does nothing unless a subclass overrides it."""
 
     def progress(self, stage: str, done: float, total: float) -> None:
         """Called from any thread."""
@@ -25,10 +25,10 @@ class Watcher:
         """Called once the forecasts are committed."""
 
     def note(self, message: str) -> None:
-        """Something that `serve` did."""
+        """Called with a message on what `serve` did."""
 
     def trouble(self, error: Exception) -> None:
-        """An error that `serve` carries on after."""
+        """Called with an error after which `serve` carries on."""
 
 
 _NOBODY = Watcher()

@@ -1,0 +1,1 @@
+"""`volhouse serve`: the deployments, and the loop that executes their runs."""

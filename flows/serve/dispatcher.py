@@ -17,7 +17,7 @@ from ..events import announce_lateness
 from ..main_job import PartlyDoneError
 from ..watcher import Watcher
 from .deployments import deploy
-from .feed_poller import Lookout
+from .feed_poller import FeedPoller
 from .runs import close_abandoned, due_runs, execute
 
 CATCH_UP_SECONDS = 60
@@ -30,7 +30,7 @@ class Dispatcher:
         self._settings = project.settings
         self._deployments = deploy(client, project.root, self._settings.feeds)
         self._deployed = True
-        self._lookout = Lookout(project)
+        self._poller = FeedPoller(project)
         self._next_look = self._next_catch_up = 0.0
         self._last_error: dict[str, str] = {}
         close_abandoned(client, self._deployments)
@@ -74,12 +74,12 @@ class Dispatcher:
         started = time.monotonic()
         if started < self._next_look and not catching_up:
             return
-        changed = self._lookout.files_changed(self._settings)
+        changed = self._poller.files_changed(self._settings)
         self._next_look = started + REST_FACTOR * (time.monotonic() - started)
         if not (changed or catching_up):
             return
         stale = catching_up and self._project.pending().refresh
-        if (feeds := self._lookout.feeds_to_read(self._settings)) is not None:
+        if (feeds := self._poller.feeds_to_read(self._settings)) is not None:
             self._request(self._deployments.ingest, {"feeds": feeds})
         if stale:
             self._request(self._deployments.refresh, {})
@@ -93,7 +93,7 @@ class Dispatcher:
 
     def _execute(self, run: FlowRun) -> None:
         finished = False
-        with self._surviving("run"), suppress(PartlyDoneError):  # The watcher has heard of those.
+        with self._surviving("run"), suppress(PartlyDoneError):  # Already reported to the watcher.
             result = execute(self._client, self._deployments, run)
             finished = not (isinstance(result, IngestResult) and result.waiting)
         if run.deployment_id != self._deployments.ingest:
@@ -101,10 +101,10 @@ class Dispatcher:
         if (feeds := run.parameters.get("feeds")) is None:
             feeds = [feed.name for feed in self._settings.feeds]
         if finished:
-            self._lookout.release(feeds)
+            self._poller.release(feeds)
         else:
-            self._lookout.owe(feeds)
-            self._lookout.feeds_to_read(self._settings)  # This releases a feed whose only fault is a refusal.
+            self._poller.owe(feeds)
+            self._poller.feeds_to_read(self._settings)  # This releases a feed whose only fault is a refusal.
 
     @contextmanager
     def _surviving(self, activity: str) -> Iterator[None]:

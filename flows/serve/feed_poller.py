@@ -1,4 +1,4 @@
-"""What `serve` has to do that no schedule or event has asked for. The warehouse is the judge of that."""
+"""Tells `serve` when a feed's files have changed and need an ingest."""
 
 from collections.abc import Iterable
 
@@ -11,8 +11,8 @@ from ...pipeline.settings.schema import Settings
 from ...pipeline.warehouse.store import Warehouse
 
 
-class Lookout:
-    """Watches the feeds without a schedule, and those with one while they are owed a run."""
+class FeedPoller:
+    """Polls every feed without a schedule, and a scheduled feed while it may have unread files."""
 
     def __init__(self, project: Project) -> None:
         self._project = project
@@ -20,21 +20,21 @@ class Lookout:
         self._listings: dict[str, int | None] = {}
 
     def owe(self, feeds: Iterable[str]) -> None:
-        """These feeds' last run left files unread, which must not wait for the next scheduled one."""
+        """Poll these feeds: their last run left files unread, which must not wait for the schedule."""
         self._owed.update(feeds)
 
     def release(self, feeds: Iterable[str]) -> None:
-        """These feeds' last run read everything."""
+        """Leave these feeds to their schedules again: their last run read everything."""
         self._owed.difference_update(feeds)
 
     def files_changed(self, settings: Settings) -> bool:
-        """Since the last call. It only lists the files."""
+        """Whether a polled feed's files have changed since the last call. It opens no file."""
         before = self._listings
         self._listings = {feed.name: self._listing(feed) for feed in self._watched(settings)}
         return not self._listings.items() <= before.items()
 
     def feeds_to_read(self, settings: Settings) -> list[str] | None:
-        """None if no ingest is needed. It may be needed with no feed, as when a day has closed."""
+        """The feeds to ingest, or None for no ingest. An empty list still needs one, as when a day ends."""
         names, root = [feed.name for feed in self._watched(settings)], self._project.root
         warehouse = Warehouse(root / "warehouse", settings.warehouse)
         with warehouse.reading() as snapshot:

@@ -26,7 +26,7 @@ from .deployments import Deployments
 
 
 def due_runs(client: SyncPrefectClient, deployments: Deployments) -> list[FlowRun]:
-    """Oldest first. Of several that would do the same, one is left and the others are cancelled."""
+    """The runs that are due, oldest first. Later ones with the same parameters are cancelled."""
     now = dt.datetime.now(dt.UTC)
     runs = client.get_scheduled_flow_runs_for_deployments(list(deployments.flows), scheduled_before=now)
     distinct: dict[tuple[UUID | None, str], FlowRun] = {}
@@ -41,7 +41,7 @@ def due_runs(client: SyncPrefectClient, deployments: Deployments) -> list[FlowRu
 
 
 def execute(client: SyncPrefectClient, deployments: Deployments, run: FlowRun) -> object:
-    """What the flow returns or raises. Does nothing if the run was cancelled or deleted while it waited."""
+    """Run the flow and return its result, or None if the run was cancelled or deleted meanwhile."""
     assert run.deployment_id is not None
     try:
         if client.set_flow_run_state(run.id, Pending()).status != SetStateStatus.ACCEPT:
@@ -56,7 +56,7 @@ def execute(client: SyncPrefectClient, deployments: Deployments, run: FlowRun) -
 
 
 def close_abandoned(client: SyncPrefectClient, deployments: Deployments) -> None:
-    """Only one `serve` executes these deployments, so at its start none of their runs is under way."""
+    """Mark unfinished runs as crashed. Only one `serve` executes them, so at its start none is alive."""
     under_way = FlowRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING, StateType.CANCELLING])
     wanted = FlowRunFilter(
         deployment_id=FlowRunFilterDeploymentId(any_=list(deployments.flows)),

@@ -18,16 +18,16 @@ LOG = "serve.log"
 
 
 def serve_project(project: Project, host: str | None, port: int | None, watcher: Watcher) -> None:
-    """Ends only by an exception: a signal's, or the error that says why it cannot go on."""
+    """Serve until a signal or an error ends it with an exception. It never returns."""
     root, child = project.root, None
     with ExitStack() as stack:
         stack.enter_context(only_serve(root))
         configure_for_command(root)
         from prefect.client.orchestration import get_client
 
-        from ..server import connection as server
+        from ..server import connection
 
-        if url := server.configured_url():
+        if url := connection.configured_url():
             place = f"on the Prefect server at {urlsplit(url).netloc.rpartition('@')[2]}"
             if host is not None or port is not None:
                 watcher.trouble(VolhouseError("--host and --port are ignored, since PREFECT_API_URL is set."))
@@ -39,14 +39,15 @@ def serve_project(project: Project, host: str | None, port: int | None, watcher:
             url, place = f"{origin}/api", f"with Prefect's UI at {origin}"
             bypass_proxy(urlsplit(url).hostname or LOOPBACK)
             watcher.note("Starting Prefect.")
-            child = stack.enter_context(server.own_server(root, listener, server.ui_mode(root, origin), LOG))
+            mode = connection.ui_mode(root, origin)
+            child = stack.enter_context(connection.own_server(root, listener, mode, LOG))
             publish(root, url)
-        stack.enter_context(server.connected(url))
+        stack.enter_context(connection.connected(url))
         stack.callback(current_watcher.reset, current_watcher.set(watcher))
         from .dispatcher import Dispatcher
 
         dispatcher = Dispatcher(stack.enter_context(get_client(sync_client=True)), project, watcher)
-        if child is None:  # That server lives on.
+        if child is None:  # The user's own server would go on scheduling runs.
             stack.callback(dispatcher.pause)
         watcher.note(f"Serving {project_key(root)} {place}\nCtrl-C stops it.")
         while child is None or child.poll() is None:

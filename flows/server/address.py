@@ -32,7 +32,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def base_url(listener: socket.socket) -> str:
-    """Where this machine reaches the socket."""
+    """The URL at which this machine reaches the socket."""
     host, port = listener.getsockname()[:2]
     if host in ("0.0.0.0", "::"):
         host = "::1" if ":" in host else LOOPBACK

@@ -18,7 +18,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from ...pipeline.errors import VolhouseError
 from ..environment import bypass_proxy, prepared_home, project_home
-from . import process as server_process
+from . import process
 from .address import LOOPBACK, base_url, listen
 from .lock import served_at
 
@@ -123,7 +123,7 @@ def own_server(
 def _child(listener: socket.socket, mode: dict[str, str], log: Path) -> Iterator[subprocess.Popen[str]]:
     with log.open("w") as errors:
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", server_process.__name__, str(listener.fileno())],
+            [sys.executable, "-P", "-m", process.__name__, str(listener.fileno())],
             pass_fds=[listener.fileno()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -136,7 +136,7 @@ def _child(listener: socket.socket, mode: dict[str, str], log: Path) -> Iterator
         yield child
     finally:
         try:
-            child.communicate(timeout=server_process.GRACE_SECONDS + 2)
+            child.communicate(timeout=process.GRACE_SECONDS + 2)
         except subprocess.TimeoutExpired:
             child.kill()
             child.communicate()
@@ -153,11 +153,11 @@ def _escaped_database() -> dict[str, str]:
 
 
 def _became_ready(child: subprocess.Popen[str]) -> bool:
-    """False if the server ended or hung."""
+    """Wait until the server says that it is ready. False if it ended or hung before that."""
     assert child.stdout is not None
     deadline = threading.Timer(START_SECONDS, child.kill)
     deadline.start()
     try:
-        return any(line.strip() == server_process.READY for line in child.stdout)
+        return any(line.strip() == process.READY for line in child.stdout)
     finally:
         deadline.cancel()

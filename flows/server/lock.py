@@ -1,4 +1,4 @@
-"""One `serve` for a project, and how other commands find its server. A lock ends with its holder."""
+"""The lock that allows one `serve` for a project, and the files by which other commands find its server."""
 
 import os
 import socket
@@ -38,7 +38,7 @@ def publish(root: Path, url: str) -> None:
 
 
 def served_at(root: Path) -> str:
-    """The API of the server that a living `serve` started on this machine, or nothing."""
+    """The API URL of the server that a running `serve` started on this machine, or ""."""
     home = project_home(root)
     if (url := _read(home / _URL)) and _read(home / _HOLDER).endswith(f" on {socket.gethostname()}"):
         with suppress(Timeout), FileLock(home / _LOCK, timeout=0):

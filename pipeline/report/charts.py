@@ -50,7 +50,7 @@ Lines = dict[str, tuple[str, float]]  # by field, the name in the legend and the
 
 @dataclass(frozen=True)
 class Drawing:
-    """Panels that stand side by side, and how to read them."""
+    """A figure's panels, which stand side by side, and its caption."""
 
     panels: list[Any]
     caption: str

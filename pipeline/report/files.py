@@ -16,7 +16,7 @@ _WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)\d")
 
 
 def page_name(symbol: str) -> str:
-    """A file name that is safe in a URL and on any disk, and the symbol's own even where case is ignored."""
+    """A file name that is safe in a URL and on any disk, and unique even where case is ignored."""
     if _PLAIN.fullmatch(symbol) and not _WINDOWS_DEVICE.fullmatch(symbol):
         return f"{symbol}.html"
     readable = "-".join(re.findall(r"[A-Za-z0-9]+", symbol))[:40] or "symbol"

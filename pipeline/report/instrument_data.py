@@ -1,4 +1,4 @@
-"""What the report knows about one instrument. Each frame is queried when it is first needed."""
+"""One instrument's data for the report. Each frame is queried when it is first needed."""
 
 from dataclasses import dataclass
 from datetime import date

@@ -1,4 +1,4 @@
-"""Which model forecast best, and what the tests make of the differences."""
+"""The ranking of the models by their losses, with the tests' findings in words."""
 
 from typing import Any
 

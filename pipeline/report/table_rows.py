@@ -96,7 +96,7 @@ def longer_horizons(instrument: Instrument, model: str | None) -> list[Sides]:
 
 
 def newest_issues(instrument: Instrument) -> list[Row]:
-    """The limit is for each kind, so that many missing days cannot hide one scale break."""
+    """The newest few issues of each kind, so that many missing days cannot hide one scale break."""
     return instrument.issues.filter(pl.int_range(pl.len()).over("issue") < ISSUES_OF_A_KIND).to_dicts()
 
 
