@@ -7,12 +7,15 @@ import dataclasses
 import datetime as dt
 import enum
 import inspect
+import json
 import re
 import tempfile
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import typer
+from typer.testing import CliRunner
 
 from volhouse import flows, models, pipeline
 from volhouse.cli.app import app
@@ -20,13 +23,20 @@ from volhouse.models import registry
 from volhouse.pipeline.settings.preset import Form, preset_names
 from volhouse.pipeline.settings.schema import Settings
 
+_SETTINGS = """
+feed = [{ name = "simulated", path = "inbox/{symbol}.csv", timezone = "America/New_York" }]
+instrument."*" = { calendar = "XNYS" }
+forecast = { models = ["riskmetrics"], min_history = 100 }
+"""
+
 _VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 def facts():
     with tempfile.TemporaryDirectory() as folder:
         project = pipeline.Project.init(folder)
-        return {*_python(project), *_commands(), *_settings(), *_views(project), *_events(project)}
+        found = {*_python(project), *_commands(), *_settings(), *_views(project), *_events(project)}
+        return found | set(_outputs(pipeline.Project.init(Path(folder, "loaded"))))
 
 
 def broken(released, present):
@@ -148,6 +158,53 @@ def _events(project):
     for (name, resource), options in emit.call_args_list:
         yield from (f"event {name} has the label {label}" for label in resource)
         yield from (f"event {name} carries {key}" for key in options["payload"])
+
+
+def _outputs(project):
+    """The keys of the commands' JSON, and the columns of their CSV, on data that leave no list empty."""
+    days = np.busday_offset("2024-01-02", np.arange(130))
+    returns = np.random.default_rng(1).normal(size=len(days))
+    prices = 100 * np.exp(returns.cumsum() / 100)
+    rows = [f"{d} {hour}:00:00,{p:.2f}\n" for d, p in zip(days, prices, strict=True) for hour in (10, 15)]
+    for symbol, lines in {"LONG": rows[:20] + rows[30:], "NEW": rows[-4:], "REFUSED": ["no,price\n"]}.items():
+        (project.root / "inbox" / f"{symbol}.csv").write_text("time,price\n" + "".join(lines))
+    (project.root / "volhouse.toml").write_text(_SETTINGS)
+    project.ingest()
+    project.refresh()
+    file = project.root / "returns.csv"
+    file.write_text("date,r\n" + "".join(f"{d},{r}\n" for d, r in zip(days, returns, strict=True)))
+
+    def output(command, *arguments):
+        arguments = ["--project", project.root, *command.split(), *arguments]
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    fitted = [file, "--column", "r", "--model", "constant-normal", "--horizon", 2, "--diagnostics"]
+    for command, arguments in {
+        "status --json": ["--position", "LONG=1000"],
+        "capital --json": ["--paths", 1000, "--horizon", 1],
+        "fit --json": fitted,
+    }.items():
+        yield from _json_keys(f"output of {command}: ", json.loads(output(command, *arguments)))
+    rolled = output("roll", file, "--returns", "r", "--model", "riskmetrics", "--min-history", 100)
+    for place, column in enumerate(rolled.splitlines()[0].split(",")):
+        yield f"output of roll has {column} in place {place}"
+
+
+def _json_keys(path, value):
+    """Paths as jq writes them, each with the type of its value unless that is null."""
+    if isinstance(value, list):
+        assert value, f"{path} is empty, so its keys are unknown"
+        for item in value:
+            yield from _json_keys(f"{path}[]", item)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _json_keys(f"{path}.{key}", item)
+    else:
+        yield path
+        if value is not None:
+            yield f"{path} is {type(value).__name__}"
 
 
 def recorded():
