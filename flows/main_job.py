@@ -1,35 +1,69 @@
-"""The flows, and their tasks. Tasks are coarse and safe to repeat: the warehouse knows what is stale."""
+"""The flows and their tasks. A task is safe to repeat, since it does only what is still outstanding."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
 
 from ..pipeline import IngestResult, Project, RefreshResult
 from ..pipeline.errors import VolhouseError
 from ..pipeline.wording import listed
 from . import events
 from .identity import project_key
-from .retries import DELAYS, Attempts, UnreadableError, worth_retrying
 from .summary import failure_summary, ingest_summary, refresh_summary
 from .watcher import current_watcher
+
+RETRY_SECONDS: list[float] = [1, 3, 9]
 
 
 class PartlyDoneError(VolhouseError):
     """A step refused a file or failed on an instrument, and stored the rest."""
 
 
+class UnreadableError(OSError):
+    """An ingest stored what it could, but an I/O error kept some files out."""
+
+
+class Attempts:
+    """Adds up the results of an ingest and its retries, each of which commits by itself."""
+
+    def __init__(self) -> None:
+        self.total: IngestResult | None = None
+
+    def add(self, result: IngestResult) -> None:
+        if earlier := self.total:
+            result = replace(
+                result,
+                ingested=sorted({*earlier.ingested, *result.ingested}),
+                unchanged=max(result.unchanged - len(earlier.ingested), 0),
+                rows=earlier.rows + result.rows,
+                rows_dropped=earlier.rows_dropped + result.rows_dropped,
+                symbols=sorted({*earlier.symbols, *result.symbols}),
+                warnings=list(dict.fromkeys(earlier.warnings + result.warnings)),
+                newly_refused=earlier.newly_refused | result.newly_refused,
+            )
+        self.total = result
+
+
+def _worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """An I/O error, or an error caused by one, may pass. A refused file or a wrong setting does not."""
+    return isinstance(state.data, OSError) or isinstance(getattr(state.data, "__cause__", None), OSError)
+
+
 _step = partial(
     task,
     cache_policy=NO_CACHE,
     persist_result=False,
-    retries=len(DELAYS),
-    retry_delay_seconds=DELAYS,
-    retry_condition_fn=worth_retrying,
+    retries=len(RETRY_SECONDS),
+    retry_delay_seconds=RETRY_SECONDS,
+    retry_condition_fn=_worth_retrying,
 )
 
 
@@ -51,9 +85,16 @@ def measures_to_forecasts(root: Path, symbols: list[str] | None) -> RefreshResul
 
 @flow(name="volhouse-ingest", persist_result=False)
 def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bool = False) -> IngestResult:
-    """Turn new and changed files into measures. Fails if a file is refused, after storing the others.
+    """Turn new and changed files into measures. An I/O error is retried after 1, 3 and 9 seconds.
 
-    `feeds` names those to read, by default all. With `settle`, a file that is still changing is left.
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+        feeds: The names of the feeds to read. By default, all.
+        settle: Leave a file that is still changing for a later run.
+
+    Raises:
+        SettingsError: The settings are missing or wrong, or a feed is unknown.
+        VolhouseError: The step could not be done, or a file was refused and the others were stored.
     """
     opened, attempts = Project.open(project), Attempts()
     with _failure_recorded(opened.root, "ingest"), suppress(UnreadableError):
@@ -69,7 +110,16 @@ def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bo
 
 @flow(name="volhouse-refresh", persist_result=False)
 def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> RefreshResult:
-    """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
+    """Bring stale forecasts and backtests up to date. An I/O error is retried as in `ingest`.
+
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+        symbols: The instruments and portfolios to refresh. By default, all.
+
+    Raises:
+        SettingsError: The settings are missing or wrong.
+        VolhouseError: The step could not be done, or a model failed and the others' results were stored.
+    """
     root = Project.open(project).root
     with _failure_recorded(root, "refresh"):
         result = measures_to_forecasts(root, symbols)
@@ -82,7 +132,15 @@ def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> Refr
 
 @flow(name="volhouse-run", persist_result=False)
 def run(project: str | Path = ".") -> None:
-    """Ingest, then refresh. A refused file fails the run, but only after the refresh."""
+    """Ingest every feed, refresh every instrument, and emit an event for each feed that has become late.
+
+    Args:
+        project: The folder with `volhouse.toml`, or a folder below it.
+
+    Raises:
+        SettingsError: The settings are missing or wrong.
+        VolhouseError: As in `ingest` and `refresh`. A refused file fails the run only after the refresh.
+    """
     problems = []
     for step in (ingest, refresh):
         try:

@@ -1,7 +1,6 @@
 """The offline HTML report: an overview, and a page for each instrument."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -16,6 +15,7 @@ from .. import wording
 from ..errors import SettingsError
 from ..settings.schema import Settings
 from ..warehouse.views import Query
+from ..work import Progress
 from . import table_rows
 from .charts import CONFIG, VEGA_LITE, NothingToDrawError
 from .files import MARK, page_name, starts_with_mark, write_file
@@ -36,10 +36,7 @@ class _View:
 
 
 def write_report(
-    query: Query,
-    folder: Path,
-    progress: Callable[[str, float, float], None] | None = None,
-    settings: Settings | None = None,
+    query: Query, folder: Path, progress: Progress | None = None, settings: Settings | None = None
 ) -> Path:
     """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
     index = folder / "index.html"
