@@ -7,6 +7,7 @@ from uuid import UUID
 
 from .cluster import dask_cluster
 from .environment import configure_for_command
+from .interrupts import interruptible
 from .watcher import Watcher, current_watcher
 
 RECORD_SECONDS = 5
@@ -26,7 +27,8 @@ def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
     try:
         with nullcontext() if dask is None else dask_cluster(dask, root), prefect_server(root):
             watcher.progress("Starting Prefect", 1, 1)
-            state = run(str(root), return_state=True)
+            with interruptible():
+                state = run(str(root), return_state=True)
             send_queued_records()
             if flow_run := state.state_details.flow_run_id:
                 _wait_for_task_records(flow_run)

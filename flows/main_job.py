@@ -17,6 +17,7 @@ from ..pipeline.errors import VolhouseError
 from ..pipeline.wording import listed
 from . import events
 from .identity import project_key
+from .interrupts import interruptible
 from .summary import failure_summary, ingest_summary, refresh_summary
 from .watcher import current_watcher
 
@@ -144,7 +145,8 @@ def run(project: str | Path = ".") -> None:
     problems = []
     for step in (ingest, refresh):
         try:
-            step(project)
+            with interruptible():
+                step(project)
         except PartlyDoneError as error:
             problems.append(str(error))
     events.announce_lateness(Project.open(project))

@@ -22,6 +22,7 @@ from prefect.exceptions import Abort, ObjectNotFound, Pause
 from prefect.flow_engine import run_flow
 from prefect.states import Cancelled, Crashed, Pending
 
+from ..interrupts import interruptible
 from .deployments import Deployments
 
 
@@ -49,7 +50,8 @@ def execute(client: SyncPrefectClient, deployments: Deployments, run: FlowRun) -
     except ObjectNotFound:
         return None
     try:
-        return run_flow(deployments.flows[run.deployment_id], client.read_flow_run(run.id))
+        with interruptible():
+            return run_flow(deployments.flows[run.deployment_id], client.read_flow_run(run.id))
     except (Abort, Pause):  # It was cancelled or suspended in the UI.
         client.set_flow_run_state(run.id, Cancelled(), force=True)
         return None

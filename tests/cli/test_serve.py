@@ -250,14 +250,38 @@ def test_a_second_serve_and_a_busy_port_are_clear_errors(served, launcher, tmp_p
     assert f"Port {port} on 127.0.0.1 is in use" in busy.output()
 
 
+LATE_CTRL_C = """
+import signal, sys
+from contextlib import contextmanager
+from volhouse.cli import main
+from volhouse.flows.serve import service
+
+@contextmanager
+def interrupted_at_its_end(engine):
+    with real(engine):
+        yield
+        if engine.flow.name == "volhouse-refresh":
+            signal.raise_signal(signal.SIGINT)
+
+def configure(root, configure=service.configure_for_command):
+    global real
+    configure(root)
+    from prefect.flow_engine import FlowRunEngine
+    real, FlowRunEngine.start = FlowRunEngine.start, interrupted_at_its_end
+service.configure_for_command = configure
+main(sys.argv[1:])
+"""
+
+
 def test_a_namesake_shares_the_server_and_pauses_only_its_own_deployments(served, launcher, tmp_path):
+    """Its Ctrl-C comes at the worst moment, while Prefect closes a finished run."""
     desk = make_desk(tmp_path / "risk desk")
     desk.write("OTHER/first.csv", HISTORY[0][1])
-    process = launcher.volhouse("serve", desk, PREFECT_API_URL=f"{served.origin}/api")
+    api = f"{served.origin}/api"
+    process = launcher.python("-c", LATE_CTRL_C, "serve", "--project", desk.root, PREFECT_API_URL=api)
     key, _ = ready(process)
-    wait_for(lambda: "Refreshed 1 instrument" in process.output(), process)
-    process.send_signal(signal.SIGINT)
-    assert process.wait() == 130 and "Traceback" not in process.output()
+    assert process.wait(90) == 130 and "Traceback" not in process.output()
+    assert "Refreshed 1 instrument" in process.output()
     runs = [run["parameters"] for run in served.find("flow_runs")]
     assert {run["project"] for run in runs if run.get("symbols") == ["OTHER"]} == {str(desk.root)}
     paused = [(d["name"], d["paused"]) for d in served.find("deployments") if "volhouse" in d["tags"]]
