@@ -7,8 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/.installed
 	$(BIN)/volhouse demo demo
 
+# Three workers keep two cores busy, since some tests wait for servers. Those come first.
 test: .venv/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # The type checker needs the optional packages, which come with the tests.
 lint: .venv/.installed-test .venv/.installed-lint

@@ -5,6 +5,7 @@ stdin closes. The kernel closes that pipe however the parent ends, `kill -9` inc
 comes with Prefect has no such tie.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -34,6 +35,7 @@ def _stop_with_parent(server: _Server) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # Collecting garbage at the usual pace slows the start by seconds.
     app = "prefect.server.api.server:create_app"
     server = _Server(uvicorn.Config(app, factory=True, lifespan="on", log_level="error"))
     threading.Thread(target=_stop_with_parent, args=(server,), daemon=True).start()

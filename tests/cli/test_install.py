@@ -19,6 +19,7 @@ def run(*command, cwd):
     """Without the variables that could lead git or Python back to the checkout, or to a user's settings."""
     variables = {k: v for k, v in os.environ.items() if not k.startswith(("GIT_", "PYTHONPATH"))}
     variables["GIT_CONFIG_GLOBAL"] = os.devnull
+    variables["NUMBA_DISABLE_JIT"] = "1"  # a new install would compile its kernels for a few rows
     done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

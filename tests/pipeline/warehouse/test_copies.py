@@ -9,6 +9,8 @@ from fixtures.small_project import copy, differing, leftovers, stored, work
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import VolhouseError
 
+pytestmark = pytest.mark.whole_warehouse
+
 DAYS = "SELECT count(DISTINCT date) FROM daily"
 
 

@@ -12,6 +12,8 @@ from polars.testing import assert_frame_equal
 
 from volhouse.pipeline import Project
 
+pytestmark = pytest.mark.whole_warehouse
+
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 

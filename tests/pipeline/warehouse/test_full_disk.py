@@ -8,6 +8,8 @@ from fixtures.small_project import copy, differing, leftovers, stored, work
 
 from volhouse.pipeline import Project
 
+pytestmark = pytest.mark.whole_warehouse
+
 # With -B, since under the limit Python would leave its own caches cut short.
 LIMITED = """
 import resource, sys

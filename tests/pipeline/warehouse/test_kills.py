@@ -11,6 +11,8 @@ from volhouse.pipeline import Project
 from volhouse.pipeline.warehouse import disk
 from volhouse.pipeline.warehouse.tables import DAILY
 
+pytestmark = pytest.mark.whole_warehouse
+
 
 def test_rerun_after_a_kill_at_a_random_moment_equals_a_clean_run(stages, tmp_path):
     rounds = list(kill_rounds(stages, tmp_path, 3, seed=2))

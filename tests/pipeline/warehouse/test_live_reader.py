@@ -4,8 +4,11 @@ import subprocess
 import sys
 
 import polars as pl
+import pytest
 
 from volhouse.pipeline.warehouse.tables import REALIZED_VARIANCE
+
+pytestmark = pytest.mark.whole_warehouse
 
 COMMITS = 200
 DATES = [dt.date(year, 1, 2) for year in range(2021, 2025)]

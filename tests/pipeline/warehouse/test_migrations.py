@@ -20,6 +20,8 @@ from volhouse.pipeline.warehouse.lock import writer_lock
 from volhouse.pipeline.warehouse.migrations import STEPS, Step, format_version
 from volhouse.pipeline.warehouse.tables import FILES, REAL, TABLES, TEXT, Table
 
+pytestmark = pytest.mark.whole_warehouse
+
 ARCHIVE = Path(__file__).parents[2] / "fixtures/simulated-format-1.tar.xz"
 KEPT = ("files", "published_var", "daily", "var_forecasts")
 

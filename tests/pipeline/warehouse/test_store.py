@@ -15,6 +15,8 @@ from volhouse.pipeline.errors import VolhouseError
 from volhouse.pipeline.warehouse.tables import DAILY, REALIZED_VARIANCE
 from volhouse.pipeline.warehouse.views import querying
 
+pytestmark = pytest.mark.whole_warehouse
+
 DAYS = "SELECT symbol, day(date) FROM daily ORDER BY date"
 
 

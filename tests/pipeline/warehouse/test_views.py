@@ -9,6 +9,8 @@ from volhouse.pipeline.errors import SettingsError
 from volhouse.pipeline.warehouse.tables import DAILY, GRID_PRICES
 from volhouse.pipeline.warehouse.views import querying
 
+pytestmark = pytest.mark.whole_warehouse
+
 PROMISED = {
     "daily": "symbol date open close ret ret_overnight ret_intraday overnight_scale ticks coverage status "
     "source",

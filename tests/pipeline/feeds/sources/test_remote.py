@@ -119,13 +119,14 @@ def test_more_than_a_page_of_objects_is_listed_by_the_page(s3, tmp_path):
     assert pickle.loads(pickle.dumps(found[0])) == found[0]
 
 
-def test_a_thousand_objects_are_downloaded_once_and_then_only_listed(s3, desk):
-    for number in range(1_010):
+def test_two_pages_of_objects_are_downloaded_once_and_then_only_listed(s3, desk, monkeypatch):
+    monkeypatch.setenv("MOTO_S3_DEFAULT_MAX_KEYS", "50")
+    for number in range(60):
         s3.put(f"in/X/{number:04}.csv", f"time,price\n2024-03-14 10:00:00.{number:04},100\n".encode())
     result = desk.project.ingest()
-    assert (len(result.ingested), result.rows, result.refused) == (1_010, 1_010, [])
-    assert s3.counted() == {"LIST": 2, "GET": 1_010, "HEAD": 1_010}
-    assert desk.project.ingest().unchanged == 1_010
+    assert (len(result.ingested), result.rows, result.refused) == (60, 60, [])
+    assert s3.counted() == {"LIST": 2, "GET": 60, "HEAD": 60}
+    assert desk.project.ingest().unchanged == 60
     assert s3.counted() == {"LIST": 2}
     assert list((desk.root / "warehouse" / "ticks").glob("*.download")) == []
 
