@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/.installed
 	$(BIN)/volhouse demo demo
 
-# Three workers keep two cores busy, since some tests wait for servers. Those come first.
+# Three workers keep two cores busy, since some tests wait for servers.
 test: .venv/.installed-test
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 

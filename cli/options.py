@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,4 +38,6 @@ def open_project(context: typer.Context, folder: Path | None) -> Project:
         )
     from ..pipeline import Project
 
+    if hasattr(signal, "siginterrupt"):  # once polars is imported, Ctrl-C would no longer end a wait
+        signal.siginterrupt(signal.SIGINT, True)
     return Project.open(folder or ".")

@@ -7,9 +7,27 @@ from contextlib import contextmanager
 from functools import cache
 
 import pytest
+
+# Three workers share the cores, so a library's threads would only wait for one another.
+os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
+
 import vl_convert
 
 from volhouse.pipeline.warehouse import views
+
+# The first three compile different kernels, or none, so that no two workers compile the same. The others
+# are long, and would leave a core idle if they came last.
+FIRST = (
+    "tests/models/test_rolling.py",
+    "tests/pipeline/measures/test_library.py",
+    "tests/pipeline/report/test_browser.py",
+    "tests/cli/test_serve.py",
+    "tests/flows/test_cluster.py",
+    "tests/cli/test_run.py",
+    "tests/docs",
+    "tests/pipeline/warehouse/",
+    "tests/pipeline/",
+)
 
 _connect, _idle = views._connect, []
 
@@ -35,8 +53,14 @@ def pytest_configure(config):
     # Otherwise each of the many child processes would compile the source again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # or each would search every package for some
     gc.set_threshold(100_000)
+    os.fsync = lambda _: None  # no test cuts the power
     vl_convert.javascript_bundle = cache(vl_convert.javascript_bundle)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, FIRST), True].index(True))
 
 
 def pytest_collection_finish():

@@ -17,7 +17,7 @@ def wait_for(find, process):
     while not (found := find()):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
-        time.sleep(0.05)
+        time.sleep(0.2)
     return found
 
 
@@ -79,6 +79,7 @@ def test_a_signal_is_quiet_and_leaves_no_server(spawn, delivered, number, status
     process.send_signal(number)
     assert "".join(process.communicate()).strip() == ""
     assert process.returncode == status
+    assert not (delivered / ".prefect" / "set-up").exists(), "it waited for the server to start"
     deadline = time.monotonic() + 30
     while command_of(server) and time.monotonic() < deadline:
         time.sleep(0.05)

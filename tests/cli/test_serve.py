@@ -70,7 +70,7 @@ def wait_for(find, process, seconds=150):
     deadline = time.monotonic() + seconds
     while not (found := find()):
         assert process.poll() is None and time.monotonic() < deadline, process.output()
-        time.sleep(0.25)
+        time.sleep(0.5)
     return found
 
 
@@ -211,7 +211,7 @@ def test_a_scheduled_feed_waits_for_its_time_and_a_new_schedule_applies_at_once(
 
 
 FLAKY_DISK = """
-import errno, sys
+import errno
 from volhouse.cli import main
 from volhouse.pipeline.feeds.sources.local import SourceFile
 
@@ -221,7 +221,7 @@ def flaky(source):
         raise failures.pop()
     return real(source)
 SourceFile.open = flaky
-main(sys.argv[1:])
+main()
 """
 
 
@@ -251,7 +251,7 @@ def test_a_second_serve_and_a_busy_port_are_clear_errors(served, launcher, tmp_p
 
 
 LATE_CTRL_C = """
-import signal, sys
+import signal
 from contextlib import contextmanager
 from volhouse.cli import main
 from volhouse.flows.serve import service
@@ -269,7 +269,7 @@ def configure(root, configure=service.configure_for_command):
     from prefect.flow_engine import FlowRunEngine
     real, FlowRunEngine.start = FlowRunEngine.start, interrupted_at_its_end
 service.configure_for_command = configure
-main(sys.argv[1:])
+main()
 """
 
 

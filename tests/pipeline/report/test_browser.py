@@ -1,4 +1,5 @@
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -19,8 +20,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.fixture
-def page(browser):
+@contextmanager
+def new_tab(browser):
     """A tab west of UTC, which fails its test on any console error or request beyond the disk."""
     page = browser.new_page(timezone_id="America/Los_Angeles")
     problems = []
@@ -30,6 +31,35 @@ def page(browser):
     yield page
     page.close()
     assert problems == []
+
+
+@pytest.fixture
+def page(browser):
+    with new_tab(browser) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def _spy(browser, report):
+    with new_tab(browser) as page:
+        show(page, report, "SPY")
+        yield page
+
+
+@pytest.fixture
+def spy(_spy):
+    """SPY's page, drawn once for the tests that only look and point."""
+    _spy.mouse.move(0, 0)
+    expect(_spy.locator("#vg-tooltip-element.visible")).to_have_count(0)
+    return _spy
+
+
+def opened(request, symbol):
+    if symbol == "SPY":
+        return request.getfixturevalue("spy")
+    page = request.getfixturevalue("page")
+    show(page, request.getfixturevalue("report"), symbol)
+    return page
 
 
 def show(page, report, symbol):
@@ -49,9 +79,8 @@ def breaches(page):
     ("symbol", "charts"),
     [("SPY", 14), ("NEW", 4), ("SECOND-DAY", 6), ("FLAT", 2), ("CLOSES", 11)],
 )
-def test_every_chart_is_drawn(page, report, symbol, charts):
-    show(page, report, symbol)
-    assert page.locator(DRAWN).count() == charts
+def test_every_chart_is_drawn(request, symbol, charts):
+    assert opened(request, symbol).locator(DRAWN).count() == charts
 
 
 def test_printing_draws_the_charts_that_were_still_waiting(page, report):
@@ -89,30 +118,28 @@ def test_the_overview_filters_and_sorts(page, report):
         ("#parameters .mark-symbol.role-mark path >> nth=0", "Refit on2024-01-01Value0.4"),
     ],
 )
-def test_a_mark_shows_its_values(page, report, mark, text):
-    show(page, report, "SPY")
-    page.locator(mark).hover(force=True)
-    expect(page.locator("#vg-tooltip-element")).to_contain_text(text)
+def test_a_mark_shows_its_values(spy, mark, text):
+    spy.locator(mark).hover(force=True)
+    expect(spy.locator("#vg-tooltip-element")).to_contain_text(text)
 
 
 @pytest.mark.parametrize("marks", ["#parameters .mark-symbol", "#facts .mark-rule", "#densities .mark-rule"])
-def test_the_first_and_last_mark_answer_on_each_side_of_their_centre(page, report, marks):
-    show(page, report, "SPY")
-    tooltip = page.locator("#vg-tooltip-element.visible")
-    panel = page.locator(f"{marks}.role-mark").first.locator("> *")
+def test_the_first_and_last_mark_answer_on_each_side_of_their_centre(spy, marks):
+    tooltip = spy.locator("#vg-tooltip-element.visible")
+    panel = spy.locator(f"{marks}.role-mark").first.locator("> *")
     for mark in (panel.first, panel.last):
         mark.evaluate("mark => mark.scrollIntoView({block: 'center'})")
         box = mark.bounding_box()
         for step in (-1.5, 1.5):
-            page.mouse.move(0, 0)
+            spy.mouse.move(0, 0)
             expect(tooltip).to_have_count(0)
-            page.mouse.move(box["x"] + box["width"] / 2 + step, box["y"] + box["height"] / 2 + step)
+            spy.mouse.move(box["x"] + box["width"] / 2 + step, box["y"] + box["height"] / 2 + step)
             expect(tooltip).to_have_count(1)
 
 
 @pytest.mark.parametrize("symbol", ["SPY", "RECENT"])  # RECENT is short, so its volatility has points
-def test_no_point_is_cut_by_the_edge_of_its_plot(page, report, symbol):
-    show(page, report, symbol)
+def test_no_point_is_cut_by_the_edge_of_its_plot(request, symbol):
+    page = opened(request, symbol)
     points = page.locator(".mark-symbol.role-mark path").evaluate_all(
         """points => points.map((point) => {
             const {bounds, mark} = point.__data__;

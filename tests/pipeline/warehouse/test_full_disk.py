@@ -1,16 +1,13 @@
 """A limit on the size of a process's files stands in for a full disk."""
 
-import subprocess
-import sys
-
 import pytest
+from fixtures.forked import run_python
 from fixtures.small_project import copy, differing, leftovers, stored, work
 
 from volhouse.pipeline import Project
 
 pytestmark = pytest.mark.whole_warehouse
 
-# With -B, since under the limit Python would leave its own caches cut short.
 LIMITED = """
 import resource, sys
 from volhouse.cli import main
@@ -20,8 +17,7 @@ main(sys.argv[2:])
 
 
 def limited(size, *arguments):
-    command = [sys.executable, "-B", "-c", LIMITED, str(size), *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
+    return run_python(LIMITED, size, *arguments)
 
 
 def largest(folder):

@@ -1,9 +1,8 @@
 import signal
-import subprocess
-import sys
 
 import polars as pl
 import pytest
+from fixtures.forked import run_python
 from fixtures.kill_rounds import kill_rounds
 from fixtures.small_project import copy, differing, leftovers
 
@@ -45,7 +44,7 @@ with store.Warehouse(pathlib.Path(sys.argv[1]), Storage(grace_seconds=0)).writin
 @pytest.mark.parametrize("step", ["_clear_staging", "replace", "_reclaim"])
 def test_kill_just_after_a_commit_is_cleared_up_without_a_new_one(stages, open_warehouse, tmp_path, step):
     root = copy(stages["first"][1], tmp_path / "project")
-    killed = subprocess.run([sys.executable, "-c", KILLED_AT, root / "warehouse", step])
+    killed = run_python(KILLED_AT, root / "warehouse", step)
     assert killed.returncode == -signal.SIGKILL
     assert leftovers(root)
     warehouse = open_warehouse(root, grace_seconds=0)

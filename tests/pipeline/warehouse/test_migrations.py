@@ -3,8 +3,6 @@
 import json
 import shutil
 import signal
-import subprocess
-import sys
 import tarfile
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +10,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 import pytest
+from fixtures.forked import run_python
 from fixtures.small_project import copy, differing, leftovers, work
 
 from volhouse.pipeline import Project, VolhouseError
@@ -19,8 +18,6 @@ from volhouse.pipeline.warehouse import store
 from volhouse.pipeline.warehouse.lock import writer_lock
 from volhouse.pipeline.warehouse.migrations import STEPS, Step, format_version
 from volhouse.pipeline.warehouse.tables import FILES, REAL, TABLES, TEXT, Table
-
-pytestmark = pytest.mark.whole_warehouse
 
 ARCHIVE = Path(__file__).parents[2] / "fixtures/simulated-format-1.tar.xz"
 KEPT = ("files", "published_var", "daily", "var_forecasts")
@@ -71,6 +68,7 @@ def release(monkeypatch, step):
     monkeypatch.setitem(STEPS, format_version() + 1, step)
 
 
+@pytest.mark.whole_warehouse
 def test_reader_migrates_in_one_commit(old, released):
     newest = max(old.glob("warehouse/snapshots/*")).name
     assert_whole(old, released)
@@ -88,6 +86,7 @@ def test_first_run_measures_the_days_again_once_and_says_so(old):
     assert not (project.pending().ingest or project.pending().refresh)
 
 
+@pytest.mark.whole_warehouse
 def test_reader_that_cannot_write_leaves_the_warehouse_as_it_is(old, released, monkeypatch):
     def refuse(folder):
         raise PermissionError(folder)
@@ -121,8 +120,9 @@ Project.open(sys.argv[1]).sql("FROM daily")
 @pytest.mark.parametrize(
     ("moment", "committed"), [("3", False), ("_commit", False), ("_clear_staging", True)]
 )
+@pytest.mark.whole_warehouse
 def test_killed_migration_loses_nothing_and_is_finished_later(old, released, updated, moment, committed):
-    assert subprocess.run([sys.executable, "-c", KILLED_AT_SYNC, old, moment]).returncode == -signal.SIGKILL
+    assert run_python(KILLED_AT_SYNC, old, moment).returncode == -signal.SIGKILL
     assert (markers(old)[-1]["format_version"] > 1) == committed
     assert_whole(old, released)
     work(old)
@@ -131,6 +131,7 @@ def test_killed_migration_loses_nothing_and_is_finished_later(old, released, upd
 
 
 @pytest.mark.parametrize("folder", ["plain", "year=2024"])
+@pytest.mark.whole_warehouse
 def test_stock_client_reads_a_new_column_while_older_snapshots_remain(updated, tmp_path, monkeypatch, folder):
     from volhouse.pipeline.warehouse.views import definitions
 

@@ -3,13 +3,12 @@ import errno
 import json
 import shutil
 import signal
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import polars as pl
 import pytest
+from fixtures.forked import run_python
 
 from volhouse.pipeline.errors import VolhouseError
 from volhouse.pipeline.warehouse.tables import DAILY, REALIZED_VARIANCE
@@ -65,7 +64,7 @@ with store.Warehouse(pathlib.Path(sys.argv[1]), Storage()).writing() as transact
 
 def test_killed_writer_loses_nothing_and_frees_the_lock(warehouse, add_day):
     add_day(warehouse, 2)
-    assert subprocess.run([sys.executable, "-c", KILLED, warehouse.folder]).returncode == -signal.SIGKILL
+    assert run_python(KILLED, warehouse.folder).returncode == -signal.SIGKILL
     assert warehouse.needs_recovery()
     add_day(warehouse, 3)
     assert stored(warehouse) == [("SPY", 2), ("SPY", 3)]
