@@ -1,4 +1,4 @@
-"""The front door: a folder with a `volhouse.toml`, an inbox and a warehouse."""
+"""`Project`, the entry to the pipeline: a folder with a `volhouse.toml`, an inbox and a warehouse."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -24,14 +24,15 @@ from .work import Progress
 
 
 class Project:
-    """Get one from `Project.open` or `Project.init`. Each step reads `volhouse.toml` as it is then.
+    """A folder with a `volhouse.toml` and a warehouse. Get one from `Project.open` or `Project.init`.
 
-    `progress`, where a method takes it, is called from any thread with a stage's name, the work done
-    and the whole work.
+    Each method reads the settings anew. It raises `SettingsError` if they or its arguments are wrong, and
+    `VolhouseError` if the warehouse is locked, damaged or cannot be written. `progress`, where a method
+    takes it, is called from any thread with a stage's name, the work done and the whole work.
     """
 
     def __init__(self, root: Path) -> None:
-        self.root = root
+        self.root: Path = root
 
     def __repr__(self) -> str:
         return f"Project.open({str(self.root)!r})"
@@ -58,6 +59,7 @@ class Project:
 
     @property
     def settings(self) -> Settings:
+        """What `volhouse.toml` says now, with the defaults filled in."""
         return load_settings(self.root / FILE_NAME)
 
     def ingest(
@@ -65,7 +67,9 @@ class Project:
     ) -> IngestResult:
         """Turn new and changed files into measures. A refused file is in the result, and raises nothing.
 
-        `feeds` names those to look at. With `settle`, a file that is still changing waits for a later run.
+        Args:
+            feeds: The names of the feeds to read. By default, all.
+            settle: Leave a file that is still changing for a later run.
         """
         settings, names = self.settings, _as_list(feeds)
         if unknown := set(names or ()) - {feed.name for feed in settings.feeds}:
@@ -75,7 +79,10 @@ class Project:
     def refresh(
         self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None
     ) -> RefreshResult:
-        """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments."""
+        """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments.
+
+        A model that fails is in the result, and raises nothing.
+        """
         from .refresh.stage import refresh
 
         settings = self.settings
@@ -85,7 +92,7 @@ class Project:
     def forget(self, path: str | os.PathLike[str], *, progress: Progress | None = None) -> list[str]:
         """Withdraw a delivered file and its measures, and return the symbols that now need a refresh.
 
-        The file stays out until its content changes.
+        `path` is as on disk, or as in the view `files`. The file stays out until its content changes.
         """
         settings, spellings = self.settings, [os.fspath(path)]
         for place in (Path(path).absolute(), Path(path).resolve(), self.root / path):

@@ -1,4 +1,4 @@
-"""The warehouse folder: numbered snapshots, of which the highest is the truth.
+"""The warehouse folder: numbered snapshots, of which the highest is current.
 
 A commit is the one rename that moves a finished staging folder among the snapshots.
 """

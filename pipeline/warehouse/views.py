@@ -1,4 +1,4 @@
-"""The SQL face of the warehouse: the views of `sql/views`, over live or pinned Parquet files."""
+"""Creates the SQL views, in `volhouse.duckdb` over the newest snapshot or in memory over a pinned one."""
 
 import hashlib
 import re

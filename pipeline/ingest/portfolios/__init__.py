@@ -1,0 +1,1 @@
+"""Measures each portfolio from its members' days."""

@@ -1,0 +1,1 @@
+"""Rolls each model over the days that changed, and stores its forecasts."""

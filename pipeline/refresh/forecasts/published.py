@@ -1,4 +1,4 @@
-"""The audit trail: each VaR as it was first issued, and the breaches that a refresh brings to light."""
+"""The audit trail: each VaR as it was first issued, and the breaches that a refresh finds."""
 
 import datetime as dt
 from typing import Any

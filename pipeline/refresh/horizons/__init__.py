@@ -1,0 +1,1 @@
+"""Simulates the VaR over several days."""
