@@ -26,7 +26,7 @@ def status(
     level: Annotated[
         float | None,
         typer.Option(
-            "--level", metavar="LEVEL", help="A level from the settings. By default, the nearest to 0.01."
+            "--level", metavar="LEVEL", help="A level from the settings. By default, 0.01 or else the first."
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write one JSON object.")] = False,

@@ -9,23 +9,24 @@ from types import FrameType
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """A block that ends in `KeyboardInterrupt` if one was raised inside it, even if that was caught."""
+    """A block that ends in whatever a Ctrl-C raised inside it, even if that was caught."""
     usual = signal.getsignal(signal.SIGINT)
     if not callable(usual) or threading.current_thread() is not threading.main_thread():
         yield
         return
-    interrupted = False
+    raised: list[BaseException] = []
 
     def handle(number: int, frame: FrameType | None) -> None:
-        nonlocal interrupted
-        interrupted = True
-        usual(number, frame)
-        interrupted = False  # A program's own handler has chosen to go on.
+        try:
+            usual(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
 
     signal.signal(signal.SIGINT, handle)
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, usual)
-        if interrupted:
-            raise KeyboardInterrupt
+        if raised:
+            raise raised[0]

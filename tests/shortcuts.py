@@ -11,6 +11,7 @@ import pytest
 # Three workers share the cores, so a library's threads would only wait for one another.
 os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
+import polars
 import vl_convert
 
 from volhouse.pipeline.warehouse import views
@@ -54,6 +55,8 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # or each would search every package for some
+    polars.thread_pool_size()  # starts its pool; child processes keep all their threads, as users do
+    os.environ.pop("POLARS_MAX_THREADS", None)
     gc.set_threshold(100_000)
     os.fsync = lambda _: None  # no test cuts the power
     vl_convert.javascript_bundle = cache(vl_convert.javascript_bundle)

@@ -4,7 +4,7 @@ A forecast is current if it was made on the instrument's newest finished day, an
 changed since. An older forecast never stands in for it. Prices of a day that is still open do not outdate it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -19,7 +19,7 @@ SELECT symbol, model, as_of, CASE
     WHEN reason IS NOT NULL THEN reason
     WHEN as_of IS DISTINCT FROM finished THEN 'has no forecast from its newest day. Run: volhouse refresh'
 END AS reason
-FROM model_status JOIN instruments USING (symbol)
+FROM model_status SEMI JOIN instruments USING (symbol)
 LEFT JOIN (SELECT symbol, max(date) AS finished FROM daily WHERE status <> 'open' GROUP BY ALL) USING (symbol)
 WHERE $1::VARCHAR IS NULL OR symbol = $1
 """
@@ -31,9 +31,9 @@ ORDER BY symbol, list_position($3::VARCHAR[], model), model, level DESC
 """
 
 
-def headline_level(levels: Iterable[float]) -> float:
-    """The level shown unless another is asked for: the nearest to 1% by ratio, and of two the larger."""
-    return min(levels, key=lambda level: (max(level / _USUAL_LEVEL, _USUAL_LEVEL / level), -level))
+def headline_level(levels: Sequence[float]) -> float:
+    """The level shown unless another is asked for: 1%, or else the first of the settings' `levels`."""
+    return _USUAL_LEVEL if _USUAL_LEVEL in levels else levels[0]
 
 
 def model_states(query: Query, symbol: str | None = None) -> pl.DataFrame:

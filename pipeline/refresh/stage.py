@@ -52,10 +52,11 @@ def refresh(
     if work:
         _check_models(settings)
         warnings += _update(transaction, settings, work, summary, progress)
-        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work} - summary.failed_symbols)
-    result = summary.result([backlog.symbol for backlog in work if backlog.measured], warnings)
-    publish(transaction, settings, result.symbols)
-    return replace(result, breaches=new_breaches(transaction.staged, before, result.symbols))
+        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work})
+    measured = [backlog.symbol for backlog in work if backlog.measured]
+    publish(transaction, settings, measured, summary.failed)
+    result = summary.result(measured, warnings)
+    return replace(result, breaches=new_breaches(transaction.staged, before, measured))
 
 
 def _update(
@@ -71,6 +72,7 @@ def _update(
     forecasts.delete(transaction, forecasts.gone)
     rolled = _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
     failed = forecasts.due.keys() - set(rolled)  # their results stay as they are, and stay due
+    forecasts.postpone(transaction, failed)
     forecasts = forecasts.only(lambda key: key not in failed)
     warnings = forecasts.stamp(transaction)
     transaction.flush()

@@ -20,16 +20,16 @@ class Summary:
     """Collects the outcome of each roll, and words the warnings."""
 
     def __init__(self, settings: Settings) -> None:
-        self.failed_symbols: set[str] = set()
+        self.failed: list[tuple[str, str]] = []  # symbols and models
         self._settings = settings
         self._forecasts = 0
-        self._failed: list[str] = []
+        self._errors: list[str] = []
         self._unconverged: Counter[str] = Counter()
         self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)  # models by symbol and remark
 
     def fail(self, replay: Replay, cause: str) -> None:
-        self.failed_symbols.add(replay.symbol)
-        self._failed.append(
+        self.failed.append((replay.symbol, replay.job.model.name))
+        self._errors.append(
             f"{replay.symbol}: {replay.job.model.name} failed ({cause}), so its forecasts are out of date.\n"
             "To try again, run: volhouse refresh"
         )
@@ -54,11 +54,12 @@ class Summary:
                 self._notes[replay.symbol, remark].append(job.model.name)
 
     def result(self, symbols: list[str], warnings: list[str]) -> RefreshResult:
+        failed_symbols = {symbol for symbol, _ in self.failed}
         return RefreshResult(
-            symbols=[symbol for symbol in symbols if symbol not in self.failed_symbols],
+            symbols=[symbol for symbol in symbols if symbol not in failed_symbols],
             forecasts=self._forecasts,
             unconverged=self._unconverged.total(),
-            failed=self._failed,
+            failed=self._errors,
             warnings=[*warnings, *self._remarks(), *self._convergence()],
         )
 

@@ -93,7 +93,8 @@ class Instrument:
 
     @property
     def headline_level(self) -> float | None:
-        return headline_level(self.levels) if self.levels else None
+        chosen = [level for level in self.settings.forecast.levels if level in self.levels] or self.levels
+        return headline_level(chosen) if chosen else None
 
     def why_no_forecast(self, model: str | None) -> str:
         if self.last_date is None and not self.issues.is_empty():

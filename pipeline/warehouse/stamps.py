@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import polars as pl
@@ -29,6 +29,7 @@ class Outdated:
     result: Result
     wanted: Mapping[Key, str]
     due: dict[Key, dt.date]  # the first day to compute again
+    changed: dict[Key, dt.date]  # the first day whose inputs have changed
     gone: list[Key]  # stored, but no longer wanted
     reasons: dict[Key, str]  # of those that are due because the release has changed
 
@@ -37,7 +38,7 @@ class Outdated:
 
     def only(self, keep: Callable[[Key], bool]) -> "Outdated":
         due = {key: since for key, since in self.due.items() if keep(key)}
-        return Outdated(self.result, self.wanted, due, list(filter(keep, self.gone)), self.reasons)
+        return replace(self, due=due, gone=list(filter(keep, self.gone)))
 
     def delete(self, transaction: Transaction, keys: list[Key]) -> None:
         """Delete the result's rows for these keys. They can still be read until the next flush."""
@@ -45,11 +46,18 @@ class Outdated:
         for table in tables_of(self.result):
             transaction.delete(table, scope if any(scope["model"]) else scope.drop("model"))
 
+    def postpone(self, transaction: Transaction, keys: Iterable[Key]) -> None:
+        """Record that these could not be computed, so that they stay due from their first changed day."""
+        owed = scope_frame({key: self.changed[key] for key in keys if key in self.changed})
+        stamps = transaction.staged.read(STAMPS).filter(result=self.result).join(owed, on=["symbol", "model"])
+        transaction.delete(STAMPS, stamps.select(STAMPS.order))
+        transaction.insert(STAMPS, stamps.with_columns(stale_from="since"))
+
     def stamp(self, transaction: Transaction) -> list[str]:
         """Record that all of it has been done. Returns what to tell the user."""
         keys = key_frame([*self.due, *self.gone]).with_columns(result=pl.lit(self.result))
         transaction.delete(STAMPS, keys)
-        rows = [(self.result, *key, self.wanted[key], format_version(), None) for key in self.due]
+        rows = [(self.result, *key, self.wanted[key], format_version(), None, None) for key in self.due]
         transaction.insert(STAMPS, pl.DataFrame(rows, STAMPS.columns, orient="row"))
         symbols = defaultdict(set)
         for key in self.due.keys() & self.reasons.keys():
@@ -76,9 +84,11 @@ def outdated(
     stamps = snapshot.read(STAMPS).filter(result=result).drop("result")
     held = {(symbol, model): rest for symbol, model, *rest in stamps.iter_rows()}
     corrections = {number: step for number, step in STEPS.items() if result in step.recompute}
-    due, reasons = {}, {}
+    due, reasons, firsts = {}, {}, {}
     for key, fingerprint in wanted.items():
-        stored, version, lacks = held.get(key, (None, format_version(), None))
+        stored, version, lacks, owed = held.get(key, (None, format_version(), None, None))
+        if first := min(filter(None, (owed, (changed or {}).get(key))), default=None):
+            firsts[key] = first
         base = (bases or {}).get(key[1], key[1])
         causes = [f"this release adds {lacks}"] if lacks else []
         causes += [
@@ -88,9 +98,9 @@ def outdated(
         ]
         if causes:
             reasons[key] = ", and ".join(causes)
-        if since := BEGINNING if causes or stored != fingerprint else (changed or {}).get(key):
+        if since := BEGINNING if causes or stored != fingerprint else first:
             due[key] = since
-    return Outdated(result, wanted, due, [key for key in held if key not in wanted], reasons)
+    return Outdated(result, wanted, due, firsts, [key for key in held if key not in wanted], reasons)
 
 
 def key_frame(keys: Iterable[Key]) -> pl.DataFrame:

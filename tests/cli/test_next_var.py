@@ -5,8 +5,10 @@ import json
 
 import pytest
 
+from volhouse.models import roll
 from volhouse.pipeline import Project
 from volhouse.pipeline.queries.next_var import headline_level, model_states, next_var
+from volhouse.pipeline.refresh.forecasts import job
 from volhouse.pipeline.report.instrument_data import list_instruments
 from volhouse.pipeline.report.table_rows import headline
 
@@ -14,21 +16,22 @@ from volhouse.pipeline.report.table_rows import headline
 def answers(volhouse, folder):
     """What `status --json` says, and the report's headline for LONG."""
     status = json.loads(volhouse("status", "--json", "--position", "1e6", "--project", folder).out)
-    with Project.open(folder).snapshot() as query:
-        return status, headline(list_instruments(query)[0], "riskmetrics")
+    project = Project.open(folder)
+    with project.snapshot() as query:
+        return status, headline(list_instruments(query, project.settings)[0], "riskmetrics")
 
 
 @pytest.mark.parametrize(
     ("levels", "level"),
-    [([0.05, 0.01], 0.01), ([0.1, 0.025], 0.025), ([0.001, 0.05], 0.05), ([0.005, 0.02], 0.02)],
+    [([0.05, 0.01], 0.01), ([0.05, 0.025, 0.005], 0.05), ([0.001, 0.05], 0.001)],
 )
-def test_the_headline_level_is_the_nearest_to_one_percent_in_any_order(levels, level):
-    assert headline_level(levels) == headline_level(levels[::-1]) == level
+def test_the_headline_level_is_one_percent_or_else_the_first(levels, level):
+    assert headline_level(levels) == level
 
 
 def test_status_and_the_report_show_the_same_level_where_one_percent_is_not_set(volhouse, loaded):
     with (loaded / "volhouse.toml").open("a") as file:
-        file.write("levels = [0.1, 0.025]\n")
+        file.write("levels = [0.025, 0.1, 0.005]\n")
     volhouse("refresh", "--project", loaded)
     status, line = answers(volhouse, loaded)
     assert [(row["level"], row["var"]) for row in status["var"]] == [
@@ -55,6 +58,35 @@ def test_a_corrected_day_withholds_the_var_until_the_refresh(volhouse, loaded):
     assert status["var"][0]["var"] == line.risk.long["var"] != before["var"][0]["var"]
 
 
+def test_a_failing_model_withholds_only_its_own_var(volhouse, loaded, monkeypatch):
+    settings, file, project = loaded / "volhouse.toml", loaded / "inbox" / "LONG.csv", Project.open(loaded)
+    settings.write_text(settings.read_text().replace('"riskmetrics"', '"riskmetrics", "constant-normal"'))
+    project.refresh()
+    text = file.read_text()
+    friday = [line for line in text.splitlines() if line.startswith("2024-09-27")]
+    file.write_text(text + "\n".join(friday).replace("09-27", "09-30"))
+    project.ingest()
+
+    def fragile(model, *arguments, **options):
+        return 1 / 0 if model.param_names else roll(model, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(job, "roll", fragile)
+        assert [len(project.refresh().failed) for _ in range(2)] == [1, 1]
+    status, line = answers(volhouse, loaded)
+    assert {(row["model"], row["date"]) for row in status["var"]} == {("riskmetrics", "2024-10-01")}
+    assert line.risk.long["var"] == status["var"][0]["var"]
+    assert [row["model"] for row in status["no_forecast"] if row["symbol"] == "LONG"] == ["constant-normal"]
+    issued = "SELECT DISTINCT model FROM published_var WHERE date = '2024-10-01' ORDER BY model"
+    stale = "SELECT stale_from FROM instruments WHERE symbol = 'LONG'"
+    assert project.sql(issued).rows() == [("riskmetrics",)]
+    assert project.sql(stale).item() == dt.date(2024, 9, 30)
+
+    assert project.refresh().forecasts == 1
+    assert project.sql(issued).rows() == [("constant-normal",), ("riskmetrics",)]
+    assert project.sql(stale).item() is None
+
+
 def test_capital_is_withheld_after_a_change_of_the_models_settings(volhouse, loaded):
     with (loaded / "volhouse.toml").open("a") as file:
         file.write("window = 120\n")
@@ -74,9 +106,9 @@ def test_prices_of_a_day_still_open_leave_fridays_forecast_current(loaded, monda
             days = (
                 f"SELECT symbol, date, status FROM main.daily UNION SELECT 'LONG', '2024-09-30', '{monday}'"
             )
-            instruments = f"SELECT symbol, DATE '{stale_from}' AS stale_from FROM main.instruments"
+            status = f"SELECT * REPLACE (DATE '{stale_from}' AS stale_from) FROM main.model_status"
             views = f"daily AS (SELECT * REPLACE (date::DATE AS date) FROM ({days}))"
-            return stored(f"WITH {views}, instruments AS ({instruments}) {sql}", params)
+            return stored(f"WITH {views}, model_status AS ({status}) {sql}", params)
 
         assert (model_states(query, "LONG")["reason"].item() is None) == current
         assert set(next_var(query, "LONG")["date"]) == ({dt.date(2024, 9, 30)} if current else set())

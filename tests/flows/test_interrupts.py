@@ -1,4 +1,5 @@
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -26,6 +27,12 @@ def test_a_programs_own_handler_may_go_on():
     with interruptible():
         signal.raise_signal(signal.SIGINT)
     assert heard == [signal.SIGINT]
+
+
+def test_a_programs_own_handler_keeps_its_exit_status():
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(7))
+    with pytest.raises(SystemExit, match="7"), interruptible(), suppress(SystemExit):
+        signal.raise_signal(signal.SIGINT)
 
 
 def test_a_flow_may_be_called_on_another_thread():

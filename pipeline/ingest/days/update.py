@@ -94,7 +94,7 @@ def update_measures(
     meter.finish()
     # Symbols that lost their instrument, or that have no ticks left, keep an empty row.
     emptied = known.drop_nulls("redo_from").join(work, on="symbol", how="anti")
-    updates.append(emptied.select("symbol", since=pl.col("first_date"), stale_from=pl.col("first_date")))
+    updates.append(emptied.select("symbol", since="first_date", stale_from="first_date", has_ticks=False))
     return _record(job, known, pl.concat(updates, how="diagonal")), notes
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from ...settings.schema import Settings
 from ...settings.section import fingerprint
 from ...warehouse.snapshot import Snapshot
+from ...warehouse.stamps import Key, key_frame
 from ...warehouse.tables import INSTRUMENTS, MODEL_STATUS, PUBLISHED_VAR, VAR_FORECASTS
 from ...warehouse.transaction import Transaction
 from ..inputs import PAIR, rows_at
@@ -15,11 +16,12 @@ from ..inputs import PAIR, rows_at
 _NEWS = dt.timedelta(7)  # an older breach, found in a backfill, is history
 
 
-def publish(transaction: Transaction, settings: Settings, symbols: list[str]) -> None:
+def publish(transaction: Transaction, settings: Settings, symbols: list[str], failed: list[Key]) -> None:
     """Append these symbols' forecasts made on their newest finished day, unless that day has been issued."""
     transaction.flush(MODEL_STATUS, VAR_FORECASTS)
     staged = transaction.staged
     newest = staged.read(MODEL_STATUS).filter(pl.col("reason").is_null(), pl.col("symbol").is_in(symbols))
+    newest = newest.join(key_frame(failed), on=PAIR, how="anti")
     rows = rows_at(staged, VAR_FORECASTS, newest.drop_nulls("as_of"))
     if rows.is_empty():
         return

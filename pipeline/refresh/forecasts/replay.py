@@ -23,7 +23,7 @@ Outcomes = dict[Inputs, pl.DataFrame]
 
 
 @dataclass(frozen=True)
-class Days:
+class FinishedDays:
     """One symbol's finished days."""
 
     dates: NDArray[np.datetime64]
@@ -48,7 +48,7 @@ class Replay:
     """The rows from `since` on are made anew. Those made on a `pending` day stay, with new outcomes."""
 
     symbol: str
-    days: Days
+    days: FinishedDays
     job: Job
     since: dt.date
     pending: list[dt.date]
@@ -116,12 +116,14 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
     return replays, frames
 
 
-def _days(rows: pl.DataFrame, inputs: Inputs) -> Days:
+def _days(rows: pl.DataFrame, inputs: Inputs) -> FinishedDays:
     returns, realized, *others = (
         rows[name].to_numpy(writable=True) for name in ("ret", "realized", *inputs.regressors)
     )
     history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)))
-    return Days(rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, rows["has_grid"].any())
+    return FinishedDays(
+        rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, rows["has_grid"].any()
+    )
 
 
 def _with_members(
@@ -141,7 +143,7 @@ def _with_members(
 
 
 def _last_kept(
-    snapshot: Snapshot, scope: list[tuple[str, str, dt.date]], days: dict[tuple[str, str], Days]
+    snapshot: Snapshot, scope: list[tuple[str, str, dt.date]], days: dict[tuple[str, str], FinishedDays]
 ) -> dict[tuple[str, str], tuple[dt.date, bytes]]:
     """The day and state of each last forecast before the change. It is nearly always the day before's."""
     resumed = [

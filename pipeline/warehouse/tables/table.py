@@ -26,6 +26,10 @@ class Table:
     about: str = ""
     meanings: dict[str, str] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.result == "days" and not self.dated_by and self.name != "instruments":
+            raise ValueError(f"{self.name} needs `dated_by`, since days are computed again one by one")
+
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.columns)
 

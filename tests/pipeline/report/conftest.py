@@ -18,7 +18,7 @@ VIEWS = {
     "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
     "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
     "recommended BOOL",
-    "model_status": "model TEXT, as_of DATE, reason TEXT",
+    "model_status": "model TEXT, as_of DATE, reason TEXT, stale_from DATE",
     "forecasts": "model TEXT, date DATE, as_of DATE, variance DOUBLE, mean DOUBLE, sigma DOUBLE",
     "standardized_returns": "model TEXT, date DATE, ex_ante DOUBLE, ex_post DOUBLE",
     "var_forecasts": "model TEXT, date DATE, as_of DATE, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE, "
@@ -167,10 +167,14 @@ def report(tmp_path_factory):
     views.add("RECENT", days=25, models=["m", "blend"])(
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
+    views("UPDATE model_status SET stale_from = '2024-05-02' WHERE symbol = 'BEHIND'")
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
     # `Views` gives every model normal errors, whatever its name.
     normal = Settings.model_validate(
-        {"model": {name: {"base": "riskmetrics"} for name in ("arfimax-skst", "m")}}
+        {
+            "model": {name: {"base": "riskmetrics"} for name in ("arfimax-skst", "m")},
+            "forecast": {"levels": [0.02, 0.1, 0.05, 0.01]},
+        }
     )
     return write_report(views, tmp_path_factory.mktemp("report"), settings=normal)
 

@@ -22,7 +22,7 @@ def test_overview_gives_tomorrows_var_and_its_backtest(report, table_rows):
     )
 
 
-def test_overview_takes_the_level_nearest_to_one_percent(report, table_rows):
+def test_overview_takes_the_first_level_of_the_settings_for_lack_of_one_percent(report, table_rows):
     assert any(row.startswith("EUR/USD 2024-05-17 – 2024-05-20 solo 2% −2.05") for row in table_rows(report))
 
 

@@ -214,3 +214,8 @@ def test_step_that_would_lose_deliveries_is_not_committed(current, monkeypatch):
         Project.open(current).ingest()
     assert markers(current) == before
     assert leftovers(current) == []
+
+
+def test_a_table_of_days_without_dates_is_refused():
+    with pytest.raises(ValueError, match="needs `dated_by`"):
+        Table("seen", ("symbol",), None, {"symbol": TEXT}, result="days")

@@ -168,3 +168,12 @@ def test_batches_of_many_symbols_are_joined_without_loss(desk, monkeypatch):
     desk.load(*rows, header="time,symbol,price")
     assert desk.rv() == approx([A] * 90)
     assert len(list((desk.root / "warehouse" / "ticks").iterdir())) == 1
+
+
+def test_a_wholly_forgotten_symbol_stays_away_when_days_are_measured_again(desk):
+    desk.deliver("only.csv", spaced("2024-03-14", [100] * 79))
+    desk.project.forget("inbox/only.csv")
+    desk.configure(measures="minutes = [5, 10]")
+    desk.project.ingest()
+    assert desk.project.refresh().warnings == []
+    assert desk.rows("FROM model_status") == []
