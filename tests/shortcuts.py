@@ -8,10 +8,10 @@ from functools import cache
 
 import pytest
 
-# Three workers share the cores, so a library's threads would only wait for one another.
+# Three workers share the cores, so a library's threads would only wait for one another. The tests
+# of Dask and of kills give their child processes all threads, as users have them.
 os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
-import polars
 import vl_convert
 
 from volhouse.pipeline.warehouse import views
@@ -40,6 +40,7 @@ def _borrowed_connection():
         connection = _idle.pop()
     except IndexError:
         connection = _connect()
+        connection.execute("SET threads = 1")
     try:
         yield connection
     finally:
@@ -55,8 +56,6 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     sys.dont_write_bytecode = False
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"  # or each would search every package for some
-    polars.thread_pool_size()  # starts its pool; child processes keep all their threads, as users do
-    os.environ.pop("POLARS_MAX_THREADS", None)
     gc.set_threshold(100_000)
     os.fsync = lambda _: None  # no test cuts the power
     vl_convert.javascript_bundle = cache(vl_convert.javascript_bundle)

@@ -2,11 +2,13 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +19,7 @@ import psutil
 import pytest
 
 from support import NEW_YORK, Desk, simulated_days, spaced
+from volhouse.pipeline import Project
 
 pytestmark = pytest.mark.xdist_group("serve")
 
@@ -286,6 +289,34 @@ def test_a_namesake_shares_the_server_and_pauses_only_its_own_deployments(served
     assert {run["project"] for run in runs if run.get("symbols") == ["OTHER"]} == {str(desk.root)}
     paused = [(d["name"], d["paused"]) for d in served.find("deployments") if "volhouse" in d["tags"]]
     assert sorted(paused) == sorted([(key, True), (served.key, False)] * 2)
+
+
+def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, launcher, _delivered, loaded):
+    root = shutil.copytree(_delivered, loaded.with_name("on dask"))
+    process = launcher.python(
+        "-m",
+        "volhouse.cli",
+        "run",
+        "--dask",
+        "local",
+        "--project",
+        root,
+        PREFECT_API_URL=f"{served.origin}/api",
+    )
+    parent, hosts, workers = psutil.Process(process.pid), set(), set()
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
+            for each in (parent, *parent.children(recursive=True)):
+                hosts |= {port.laddr.ip for port in each.net_connections() if port.status == "LISTEN"}
+                if "spawn_main" in " ".join(each.cmdline()):
+                    workers.add(each.pid)
+        time.sleep(1)
+    assert "Refreshed 2 instruments" in process.output() and "Traceback" not in process.output()
+    assert hosts == {"127.0.0.1"}
+    assert workers and not any(map(psutil.pid_exists, workers))
+    for view in ("daily", "realized_variance", "grid_prices", "forecasts", "var_forecasts", "backtests"):
+        found, expected = (Project.open(each).sql(f"FROM {view} ORDER BY ALL") for each in (root, loaded))
+        assert expected.height and found.equals(expected)
 
 
 def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigterm(served, launcher):

@@ -4,13 +4,12 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 from functools import partial
 from operator import call, methodcaller
 from pathlib import Path
 
-import psutil
+import polars as pl
 import pytest
 from distributed import LocalCluster
 from polars.testing import assert_frame_equal
@@ -41,6 +40,8 @@ def _private_prefect(tmp_path_factory):
             patch.delenv(name)
         for name, value in (NO_TELEMETRY | {"PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}).items():
             patch.setenv(name, value)
+        pl.thread_pool_size()  # fixes this process's count
+        patch.delenv("POLARS_MAX_THREADS")
         yield
 
 
@@ -103,28 +104,6 @@ def test_tables_equal_a_local_runs_though_workers_are_killed_midway(scheduler, p
     assert (tmp_path / "roll").exists()
     assert_equals_local_run(project, _desks)
     assert len(list((project.root / "warehouse" / "ticks").iterdir())) == 4
-
-
-def test_the_command_with_a_local_cluster_stays_on_loopback_and_leaves_no_process(project, _desks):
-    command = [sys.executable, "-m", "volhouse.cli", "run", "--dask", "local", "--project", project.root]
-    hosts, workers = set(), set()
-    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None:
-            try:
-                for each in (process, *process.children(recursive=True)):
-                    hosts |= {port.laddr.ip for port in each.net_connections() if port.status == "LISTEN"}
-                    if "spawn_main" in " ".join(each.cmdline()):
-                        workers.add(each.pid)
-                process.wait(1)
-            except (psutil.NoSuchProcess, psutil.AccessDenied, psutil.TimeoutExpired):
-                continue
-        out, err = process.communicate()
-    assert "Refreshed 4 instruments" in out + err, err
-    assert "Traceback" not in err
-    assert hosts == {"127.0.0.1"}
-    assert workers
-    assert not any(map(psutil.pid_exists, workers))
-    assert_equals_local_run(project, _desks)
 
 
 def test_results_keep_their_order_and_progress_and_errors_come_back(scheduler, tmp_path):
