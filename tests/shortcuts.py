@@ -13,6 +13,7 @@ import pytest
 os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
 import vl_convert
+from xdist.scheduler import LoadFileScheduling
 
 from volhouse.pipeline.warehouse import views
 
@@ -21,14 +22,17 @@ from volhouse.pipeline.warehouse import views
 FIRST = (
     "tests/models/test_rolling.py",
     "tests/pipeline/measures/test_library.py",
-    "tests/pipeline/report/test_browser.py",
+    "tests/pipeline/report/",
     "tests/cli/test_serve.py",
+    "tests/pipeline/warehouse/",
     "tests/flows/test_cluster.py",
     "tests/cli/test_run.py",
     "tests/docs",
-    "tests/pipeline/warehouse/",
     "tests/pipeline/",
 )
+
+# Each of these folders goes to one worker, which builds its fixtures once.
+TOGETHER = ("tests/pipeline/report/", "tests/pipeline/warehouse/")
 
 _connect, _idle = views._connect, []
 
@@ -59,6 +63,15 @@ def pytest_configure(config):
     gc.set_threshold(100_000)
     os.fsync = lambda _: None  # no test cuts the power
     vl_convert.javascript_bundle = cache(vl_convert.javascript_bundle)
+
+
+class _Scheduling(LoadFileScheduling):
+    def _split_scope(self, nodeid):
+        return next(filter(nodeid.startswith, TOGETHER), None) or super()._split_scope(nodeid)
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return _Scheduling(config, log)
 
 
 def pytest_collection_modifyitems(items):

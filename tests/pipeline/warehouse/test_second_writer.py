@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import polars as pl
+from fixtures.forked import run_python
 from fixtures.small_project import copy
 
 from volhouse.pipeline import Project
@@ -36,7 +37,6 @@ def test_second_writer_gives_up_after_lock_seconds(stages, open_warehouse, tmp_p
     with (root / "volhouse.toml").open("a") as settings:
         settings.write("lock_seconds = 0\n")
     with open_warehouse(root).writing():
-        second = ingest(root)
-        _, said = second.communicate()
-    assert f"locked by process {os.getpid()} on " in said
+        second = run_python("from volhouse.cli import main; main()", "ingest", "--project", root)
+    assert f"locked by process {os.getpid()} on " in second.stderr
     assert (second.returncode, days(root)) == (1, 40)
