@@ -17,7 +17,8 @@ DATES = [dt.date(year, 1, 2) for year in range(2021, 2025)]
 CLIENT = """
 import duckdb, json, select, sys
 query = "SELECT count(*), min(minutes), max(minutes) FROM realized_variance"
-client = duckdb.connect(sys.argv[1], read_only=True, config={"autoload_known_extensions": False})
+config = {"autoload_known_extensions": False, "threads": 1}  # the other core is the writer's
+client = duckdb.connect(sys.argv[1], read_only=True, config=config)
 answers = client.execute(query).fetchall()
 print(flush=True)
 while not select.select([sys.stdin], [], [], 0)[0]:
