@@ -9,7 +9,7 @@ from functools import cache
 import pytest
 
 # Three workers share the cores, so a library's threads would only wait for one another. The tests
-# of Dask and of kills give their child processes all threads, as users have them.
+# in test_cluster.py give Dask's workers all of polars' threads, as users have them.
 os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
 import vl_convert

@@ -72,7 +72,8 @@ def _update(
     forecasts.delete(transaction, forecasts.gone)
     rolled = _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
     failed = forecasts.due.keys() - set(rolled)  # their results stay as they are, and stay due
-    forecasts.postpone(transaction, failed)
+    if failed:
+        forecasts.postpone(transaction, failed)
     forecasts = forecasts.only(lambda key: key not in failed)
     warnings = forecasts.stamp(transaction)
     transaction.flush()

@@ -293,16 +293,8 @@ def test_a_namesake_shares_the_server_and_pauses_only_its_own_deployments(served
 
 def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, launcher, _delivered, loaded):
     root = shutil.copytree(_delivered, loaded.with_name("on dask"))
-    process = launcher.python(
-        "-m",
-        "volhouse.cli",
-        "run",
-        "--dask",
-        "local",
-        "--project",
-        root,
-        PREFECT_API_URL=f"{served.origin}/api",
-    )
+    api = f"{served.origin}/api"
+    process = launcher.volhouse("run", Project.open(root), "--dask", "local", PREFECT_API_URL=api)
     parent, hosts, workers = psutil.Process(process.pid), set(), set()
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess, psutil.AccessDenied):

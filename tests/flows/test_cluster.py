@@ -9,7 +9,6 @@ from functools import partial
 from operator import call, methodcaller
 from pathlib import Path
 
-import polars as pl
 import pytest
 from distributed import LocalCluster
 from polars.testing import assert_frame_equal
@@ -40,7 +39,6 @@ def _private_prefect(tmp_path_factory):
             patch.delenv(name)
         for name, value in (NO_TELEMETRY | {"PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}).items():
             patch.setenv(name, value)
-        pl.thread_pool_size()  # fixes this process's count
         patch.delenv("POLARS_MAX_THREADS")
         yield
 
