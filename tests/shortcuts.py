@@ -1,6 +1,7 @@
-"""What the tests share or skip to save time. A test marked `whole_warehouse` gets no shortcut in DuckDB."""
+"""What the tests share or skip to save time. A test marked `whole_warehouse` gets none in the warehouse."""
 
 import gc
+import io
 import os
 import sys
 from contextlib import contextmanager
@@ -12,10 +13,11 @@ import pytest
 # in test_cluster.py give Dask's workers all of polars' threads, as users have them.
 os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
+import polars as pl
 import vl_convert
 from xdist.scheduler import LoadFileScheduling
 
-from volhouse.pipeline.warehouse import views
+from volhouse.pipeline.warehouse import store, views
 
 # The first three compile different kernels, or none, so that no two workers compile the same. The others
 # are long, and would leave a core idle if they came last.
@@ -54,6 +56,19 @@ def _borrowed_connection():
         _idle.append(connection)
 
 
+def _copied_schemas(folder):
+    """Every new warehouse starts with the same empty tables."""
+    for table in views.TABLES.values():
+        (folder / table.name).mkdir(parents=True)
+        (folder / table.name / "0000.parquet").write_bytes(_empty_file(*table.columns.items()))
+
+
+@cache
+def _empty_file(*columns):
+    pl.DataFrame(schema=columns).write_parquet(file := io.BytesIO())
+    return file.getvalue()
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "whole_warehouse: writes volhouse.duckdb, and shares no connection")
     # Otherwise each of the many child processes would compile the source again.
@@ -88,5 +103,6 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if not item.get_closest_marker("whole_warehouse"):
             patch.setattr(views, "write_database", lambda *_: False)
+            patch.setattr(store, "write_schemas", _copied_schemas)
             patch.setattr(views, "_connect", _borrowed_connection)
         return (yield)

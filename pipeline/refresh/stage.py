@@ -12,7 +12,7 @@ import polars as pl
 from ...models.abilities import traits
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
-from ..warehouse.stamps import BEGINNING, Key
+from ..warehouse.stamps import BEGINNING
 from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS, TEXT
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
@@ -70,9 +70,8 @@ def _update(
     staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
     forecasts = outdated_forecasts(staged, settings).only(lambda key: key[0] in symbols)
     forecasts.delete(transaction, forecasts.gone)
-    rolled = _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
-    failed = forecasts.due.keys() - set(rolled)  # their results stay as they are, and stay due
-    if failed:
+    _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
+    if failed := set(summary.failed):  # their results stay as they are, and stay due
         forecasts.postpone(transaction, failed)
     forecasts = forecasts.only(lambda key: key not in failed)
     warnings = forecasts.stamp(transaction)
@@ -106,8 +105,8 @@ def _roll(
     work: list[Backlog],
     summary: Summary,
     progress: Progress | None,
-) -> list[Key]:
-    """Store the forecasts, and return the symbols and models that were rolled."""
+) -> None:
+    """Store the forecasts, and note each model's outcome in `summary`."""
     sizes = {
         (backlog.symbol, model): _expected_days(backlog, since, settings.forecast)
         for backlog in work
@@ -115,7 +114,6 @@ def _roll(
     }
     meter = Meter(progress, "Forecasting", sum(sizes.values()))
     parallel = not is_remote() and cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
-    pairs: list[Key] = []
     with Workers() as workers:
         run = partial(metered, workers.run if parallel else run_job)
         for batch in _batches(work):
@@ -134,7 +132,6 @@ def _roll(
                         summary.fail(replay, rolled)
                         continue
                     summary.add(replay, rolled)
-                    pairs.append((replay.symbol, replay.job.model.name))
                     done.append((replay, rolled))
                     held += len(rolled.as_of)
                     if held >= _HELD_FORECASTS:
@@ -142,7 +139,6 @@ def _roll(
                         done, held = [], 0
             store(transaction, settings, done, days)
     meter.finish()
-    return pairs
 
 
 def _sharing_key(replay: Replay) -> Hashable:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +15,8 @@ from .tables import TABLES, Table
 BASE_FILE = "0000.parquet"
 #: The first snapshot is empty and stays for good, since DuckDB takes a view's schema from the first file.
 SCHEMAS = "gen=0000000000"
+_SMALL_FILE = 1 << 18  # in bytes. A run reads such tables many times, so their rows are kept, by content.
+_parsed = lru_cache(32)(pl.read_parquet)
 
 
 @dataclass(frozen=True)
@@ -91,4 +94,7 @@ class Snapshot:
         return {f"{path.parent.name}/{path.name}": path.stat().st_size for path in paths}
 
     def read(self, table: Table) -> pl.DataFrame:
-        return self.scan(table).collect()
+        first, *others = self.files(table)
+        if others or first.stat().st_size > _SMALL_FILE:
+            return self.scan(table).collect()
+        return _parsed(first.read_bytes()).clone()

@@ -27,6 +27,7 @@ class Table:
     meanings: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        # `instruments` sums up each symbol's days, and the ingest rewrites it whole.
         if self.result == "days" and not self.dated_by and self.name != "instruments":
             raise ValueError(f"{self.name} needs `dated_by`, since days are computed again one by one")
 
