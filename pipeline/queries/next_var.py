@@ -14,8 +14,8 @@ _USUAL_LEVEL = 0.01
 
 _STATES = """
 SELECT symbol, model, as_of, CASE
-    WHEN stale_from <= greatest(finished, as_of)
-        THEN 'has data that changed from ' || stale_from || ' on. Run: volhouse refresh'
+    WHEN changed_from <= greatest(finished, as_of)
+        THEN 'has data or settings that changed from ' || changed_from || ' on. Run: volhouse refresh'
     WHEN reason IS NOT NULL THEN reason
     WHEN as_of IS DISTINCT FROM finished THEN 'has no forecast from its newest day. Run: volhouse refresh'
 END AS reason

@@ -13,7 +13,7 @@ from ..settings.schema import Settings
 from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.stamps import BEGINNING, Key, Outdated, outdated
-from ..warehouse.tables import INSTRUMENTS, MODEL_COMPARISON, MODEL_STATUS
+from ..warehouse.tables import INSTRUMENTS, MODEL_COMPARISON, MODEL_STATUS, STAMPS
 
 _LONG_HISTORY = dt.timedelta(days=365)
 
@@ -41,7 +41,7 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
     for (symbol, model), since in forecasts.due.items():
         replay[symbol][model] = since
     symbols = forecasts.symbols().union(*(each.symbols() for each in outdated_later(snapshot, settings, {})))
-    symbols |= set(snapshot.read(INSTRUMENTS).drop_nulls("stale_from")["symbol"])
+    symbols |= set(snapshot.read(INSTRUMENTS).drop_nulls("changed_from")["symbol"])
     symbols |= {symbol for symbol, row in instruments.items() if (row["minutes"], row["overnight"]) != labels}
     return [
         Backlog(symbol, bool(row), row.get("first_date"), row.get("last_date"), replay[symbol])
@@ -53,7 +53,7 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
 def outdated_forecasts(snapshot: Snapshot, settings: Settings) -> Outdated:
     fingerprint_of, instruments = cache(settings.model_fingerprint), _instruments(snapshot)
     keys = [(symbol, model) for symbol in instruments for model in settings.models_of(symbol)]
-    changed = {key: instruments[key[0]]["stale_from"] for key in keys}
+    changed = {key: instruments[key[0]]["changed_from"] for key in keys}
     wanted = {key: fingerprint_of(key[1]) for key in keys}
     return outdated(snapshot, "forecasts", wanted, changed, _bases(settings))
 
@@ -83,8 +83,8 @@ def outdated_later(snapshot: Snapshot, settings: Settings, rolled: Mapping[Key, 
         if row["last_date"]:
             end = end_of_facts(row["first_date"], row["last_date"])
             described[symbol, ""] = fingerprint(end, labels)
-            if (row["stale_from"] or end) < end:
-                remeasured[symbol, ""] = row["stale_from"]
+            if (row["changed_from"] or end) < end:
+                remeasured[symbol, ""] = row["changed_from"]
     return [
         outdated(snapshot, "backtests", dict.fromkeys(pairs, ""), rolled, bases),
         outdated(snapshot, "comparison", compared, reforecast),
@@ -100,8 +100,11 @@ def horizon_models(settings: Settings) -> tuple[str, ...]:
 
 
 def forecasting(snapshot: Snapshot) -> pl.DataFrame:
-    """By symbol, the models that have forecasts, and the first of the month in which the newest was made."""
-    statuses = snapshot.read(MODEL_STATUS).drop_nulls("as_of")
+    """By symbol, the models that have forecasts and have not failed, and the month of the newest forecast."""
+    failed = snapshot.read(STAMPS).drop_nulls("owed")
+    statuses = (
+        snapshot.read(MODEL_STATUS).drop_nulls("as_of").join(failed, on=["symbol", "model"], how="anti")
+    )
     return statuses.group_by("symbol").agg(pl.col("model").sort(), pl.col("as_of").max().dt.month_start())
 
 

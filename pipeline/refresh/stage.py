@@ -13,7 +13,7 @@ from ...models.abilities import traits
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.stamps import BEGINNING
-from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS, TEXT
+from ..warehouse.tables import INSTRUMENTS, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..work import Meter, Progress, cores, is_remote, spread
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
@@ -169,12 +169,15 @@ def _batches(work: list[Backlog]) -> Iterator[list[Backlog]]:
 
 
 def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str]) -> None:
-    instruments = transaction.staged.read(INSTRUMENTS)
+    """An instrument stays stale from the first day that one of its models owes."""
+    owed = transaction.staged.read(STAMPS).group_by("symbol").agg(pl.col("owed").min())
+    instruments = transaction.staged.read(INSTRUMENTS).join(owed, on="symbol", how="left")
     fresh = pl.col("symbol").is_in(pl.Series(list(symbols), dtype=TEXT).implode())
-    values = {"stale_from": None, "minutes": forecast.minutes, "overnight": forecast.overnight}
-    marked = instruments.with_columns(
-        pl.when(fresh).then(pl.lit(value, INSTRUMENTS.columns[name])).otherwise(name).alias(name)
-        for name, value in values.items()
-    )
-    if not marked.equals(instruments):
-        transaction.overwrite(INSTRUMENTS, marked)
+    values = {
+        "changed_from": None,
+        "stale_from": pl.col("owed").clip(lower_bound="first_date"),
+        "minutes": forecast.minutes,
+        "overnight": pl.lit(forecast.overnight),
+    }
+    marked = (pl.when(fresh).then(value).otherwise(name).alias(name) for name, value in values.items())
+    transaction.overwrite(INSTRUMENTS, instruments.with_columns(marked))

@@ -46,6 +46,9 @@ class Step:
     recompute: tuple[Result, ...] = ()  # whatever depends on these follows by itself
     models: tuple[str, ...] = ("*",)  # patterns of the base models that are concerned, such as "egarch-*"
     convert: Callable[[Draft], None] | None = None
+    fills: tuple[
+        str, ...
+    ] = ()  # new columns that `convert` fills, so that nothing is computed for their sake
 
 
 def _gather_stamps(draft: Draft) -> None:
@@ -66,10 +69,16 @@ def _gather_stamps(draft: Draft) -> None:
         for result, rows in sources.items()
     )
     draft.rewrite("stamps", lambda empty: pl.concat([empty, stamps.collect()], how="diagonal_relaxed"))
+    draft.rewrite("instruments", lambda rows: rows.with_columns(changed_from="stale_from"))
 
 
 STEPS = {
-    2: Step("the trading hours behind them were not recorded", ("days",), convert=_gather_stamps),
+    2: Step(
+        "the trading hours behind them were not recorded",
+        ("days",),
+        convert=_gather_stamps,
+        fills=("changed_from",),
+    ),
 }
 
 
@@ -93,6 +102,7 @@ def migrate(old: Path, new: Path, version: int, link: Callable[[Path, Path], Non
     for number, step in STEPS.items():
         if number > version and step.convert:
             step.convert(draft)
+            added = {name: [new for new in added[name] if new not in step.fills] for name in added}
     for name in set(names) - set(TABLES):
         shutil.rmtree(new / name)
     for name, table in TABLES.items():

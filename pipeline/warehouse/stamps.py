@@ -29,7 +29,6 @@ class Outdated:
     result: Result
     wanted: Mapping[Key, str]
     due: dict[Key, dt.date]  # the first day to compute again
-    changed: dict[Key, dt.date]  # the first day whose inputs have changed
     gone: list[Key]  # stored, but no longer wanted
     reasons: dict[Key, str]  # of those that are due because the release has changed
 
@@ -47,11 +46,13 @@ class Outdated:
             transaction.delete(table, scope if any(scope["model"]) else scope.drop("model"))
 
     def postpone(self, transaction: Transaction, keys: Iterable[Key]) -> None:
-        """Record that these could not be computed, so that they stay due from their first changed day."""
-        owed = scope_frame({key: self.changed[key] for key in keys if key in self.changed})
-        stamps = transaction.staged.read(STAMPS).filter(result=self.result).join(owed, on=["symbol", "model"])
+        """Record that these could not be computed, so that they stay due from the same day."""
+        owed = scope_frame({key: self.due[key] for key in keys}).with_columns(result=pl.lit(self.result))
+        stamps = owed.join(transaction.staged.read(STAMPS), on=STAMPS.order, how="left")
         transaction.delete(STAMPS, stamps.select(STAMPS.order))
-        transaction.insert(STAMPS, stamps.with_columns(stale_from="since"))
+        transaction.insert(
+            STAMPS, stamps.with_columns(pl.col("version").fill_null(format_version()), owed="since")
+        )
 
     def stamp(self, transaction: Transaction) -> list[str]:
         """Record that all of it has been done. Returns what to tell the user."""
@@ -84,11 +85,10 @@ def outdated(
     stamps = snapshot.read(STAMPS).filter(result=result).drop("result")
     held = {(symbol, model): rest for symbol, model, *rest in stamps.iter_rows()}
     corrections = {number: step for number, step in STEPS.items() if result in step.recompute}
-    due, reasons, firsts = {}, {}, {}
+    due, reasons = {}, {}
     for key, fingerprint in wanted.items():
         stored, version, lacks, owed = held.get(key, (None, format_version(), None, None))
-        if first := min(filter(None, (owed, (changed or {}).get(key))), default=None):
-            firsts[key] = first
+        first = min(filter(None, (owed, (changed or {}).get(key))), default=None)
         base = (bases or {}).get(key[1], key[1])
         causes = [f"this release adds {lacks}"] if lacks else []
         causes += [
@@ -100,7 +100,7 @@ def outdated(
             reasons[key] = ", and ".join(causes)
         if since := BEGINNING if causes or stored != fingerprint else first:
             due[key] = since
-    return Outdated(result, wanted, due, firsts, [key for key in held if key not in wanted], reasons)
+    return Outdated(result, wanted, due, [key for key in held if key not in wanted], reasons)
 
 
 def key_frame(keys: Iterable[Key]) -> pl.DataFrame:

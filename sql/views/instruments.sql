@@ -5,7 +5,6 @@ SELECT
     last_date,  -- Its last trading day with prices; null if it has none
     minutes,    -- The grid that its models use, in minutes
     overnight,  -- How its models count the night: scaled (rv_scaled) or included (rv_overnight)
-    least(stale_from, owed) AS stale_from  -- The first trading day that changed since the last refresh; null when forecasts are up to date
+    stale_from  -- The first trading day that changed since the last refresh; null when forecasts are up to date
 FROM {instruments}
-LEFT JOIN (SELECT symbol, min(stale_from) AS owed FROM {stamps} GROUP BY symbol) USING (symbol)
 WHERE fingerprint IS NOT NULL AND (has_ticks OR last_date IS NOT NULL)

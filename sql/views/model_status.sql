@@ -4,7 +4,8 @@ SELECT
     model,    -- The model's name
     as_of,    -- The last trading day that gave a forecast; null if none has
     reason,   -- Why the newest finished day gave no forecast; null if it gave one
-    least(changed, owed) AS stale_from  -- The first trading day that changed since this model last ran; null if none has
+    least(changed_from, CASE WHEN owed < first_date THEN first_date ELSE owed END)
+        AS changed_from  -- The first trading day that this model must forecast again, as data changed or it failed; null if none
 FROM {model_status}
-LEFT JOIN (SELECT symbol, stale_from AS changed FROM {instruments}) USING (symbol)
-LEFT JOIN (SELECT symbol, model, stale_from AS owed FROM {stamps} WHERE result = 'forecasts') USING (symbol, model)
+LEFT JOIN (SELECT symbol, first_date, changed_from FROM {instruments}) USING (symbol)
+LEFT JOIN (SELECT symbol, model, owed FROM {stamps} WHERE result = 'forecasts') USING (symbol, model)

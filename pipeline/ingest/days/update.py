@@ -186,12 +186,14 @@ def _record(job: Measuring, known: pl.DataFrame, updates: pl.DataFrame) -> pl.Da
     if updates.height:
         fingerprints = [job.settings.measure_fingerprint(symbol) for symbol in updates["symbol"]]
         rows = updates.with_columns(fingerprint=pl.Series(fingerprints, dtype=pl.String)).join(
-            known.select("symbol", "minutes", "overnight", was_stale="stale_from"), on="symbol"
+            known.select("symbol", "minutes", "overnight", "changed_from", was_stale="stale_from"),
+            on="symbol",
         )
         rows = rows.with_columns(
             pl.col("minutes").fill_null(job.settings.forecast.minutes),
             pl.col("overnight").fill_null(job.settings.forecast.overnight),
             stale_from=pl.min_horizontal("stale_from", "was_stale"),
+            changed_from=pl.min_horizontal("stale_from", "changed_from"),
         )
         known = pl.concat([known.join(updates, on="symbol", how="anti"), rows], how="diagonal_relaxed")
     job.transaction.overwrite(INSTRUMENTS, known.with_columns(stale_hours(known, job.settings)))

@@ -61,7 +61,8 @@ def update_portfolios(
         row = {"minutes": settings.forecast.minutes, "overnight": settings.forecast.overnight} | old
         row |= {"symbol": name, "portfolio": True, "fingerprint": fingerprint, "has_ticks": False}
         row |= {"first_date": dates.min(), "last_date": dates.max()}
-        row["stale_from"] = min(filter(None, (changed, old.get("stale_from"))), default=None)
+        for column in ("stale_from", "changed_from"):
+            row[column] = min(filter(None, (changed, old.get(column))), default=None)
         transaction.delete(INSTRUMENTS, pl.DataFrame({"symbol": [name]}))
         transaction.insert(INSTRUMENTS, pl.DataFrame([row], INSTRUMENTS.columns))
         changes.append((name, start))

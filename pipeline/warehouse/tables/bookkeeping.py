@@ -13,7 +13,7 @@ STAMPS = Table(
         "fingerprint": TEXT,  # of the settings behind it
         "version": INT,  # the format version of the release that computed it
         "lacks": TEXT,  # columns that a migration has added since, and that are still null
-        "stale_from": DATE,  # the first day whose inputs changed before a run that failed to follow them
+        "owed": DATE,  # the first day that a run failed to compute again
     },
 )
 

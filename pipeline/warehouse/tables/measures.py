@@ -20,7 +20,8 @@ INSTRUMENTS = Table(
         "stale_hours": REAL,
         "has_ticks": FLAG,
         "portfolio": FLAG,  # true, or null
-        "stale_from": DATE,  # the first day that changed since the last refresh
+        "stale_from": DATE,  # the first day that some model must forecast again
+        "changed_from": DATE,  # the first day that changed since the last refresh, even one that failed
     },
     result="days",
 )

@@ -52,11 +52,15 @@ class House:
             minutes=5, rv_scaled=pl.col("rv") * 1.25, rv_overnight=pl.col("rv") + 0.5
         )
         variances = pl.concat([variances, variances.with_columns(minutes=15, rv_scaled=pl.col("rv") * 3)])
-        instruments = days.group_by("symbol").agg(
-            first_date=pl.col("date").min(),
-            last_date=pl.col("date").max(),
-            stale_from=pl.lit(since) if since else pl.col("date").min(),
-            fingerprint=pl.lit(fingerprint),
+        instruments = (
+            days.group_by("symbol")
+            .agg(
+                first_date=pl.col("date").min(),
+                last_date=pl.col("date").max(),
+                stale_from=pl.lit(since) if since else pl.col("date").min(),
+                fingerprint=pl.lit(fingerprint),
+            )
+            .with_columns(changed_from="stale_from")
         )
         with self.warehouse.writing() as transaction:
             for table, rows in ((DAILY, days), (REALIZED_VARIANCE, variances), (INSTRUMENTS, instruments)):

@@ -18,7 +18,7 @@ VIEWS = {
     "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
     "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
     "recommended BOOL",
-    "model_status": "model TEXT, as_of DATE, reason TEXT, stale_from DATE",
+    "model_status": "model TEXT, as_of DATE, reason TEXT, changed_from DATE",
     "forecasts": "model TEXT, date DATE, as_of DATE, variance DOUBLE, mean DOUBLE, sigma DOUBLE",
     "standardized_returns": "model TEXT, date DATE, ex_ante DOUBLE, ex_post DOUBLE",
     "var_forecasts": "model TEXT, date DATE, as_of DATE, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE, "
@@ -167,7 +167,7 @@ def report(tmp_path_factory):
     views.add("RECENT", days=25, models=["m", "blend"])(
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
-    views("UPDATE model_status SET stale_from = '2024-05-02' WHERE symbol = 'BEHIND'")
+    views("UPDATE model_status SET changed_from = '2024-05-02' WHERE symbol = 'BEHIND'")
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
     # `Views` gives every model normal errors, whatever its name.
     normal = Settings.model_validate(
