@@ -293,6 +293,9 @@ def test_a_namesake_shares_the_server_and_pauses_only_its_own_deployments(served
 
 def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, launcher, _delivered, loaded):
     root = shutil.copytree(_delivered, loaded.with_name("on dask"))
+    for settings in (root / "volhouse.toml", loaded / "volhouse.toml"):
+        settings.write_text(settings.read_text().replace('"riskmetrics"', '"riskmetrics", "aparch-skst"'))
+    Project.open(loaded).refresh()
     api = f"{served.origin}/api"
     process = launcher.volhouse("run", Project.open(root), "--dask", "local", PREFECT_API_URL=api)
     parent, hosts, workers = psutil.Process(process.pid), set(), set()
@@ -306,7 +309,8 @@ def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, 
     assert "Refreshed 2 instruments" in process.output() and "Traceback" not in process.output()
     assert hosts == {"127.0.0.1"}
     assert workers and not any(map(psutil.pid_exists, workers))
-    for view in ("daily", "realized_variance", "grid_prices", "forecasts", "var_forecasts", "backtests"):
+    measured = ("daily", "realized_variance", "grid_prices")
+    for view in (*measured, "forecasts", "var_forecasts", "model_params", "backtests"):
         found, expected = (Project.open(each).sql(f"FROM {view} ORDER BY ALL") for each in (root, loaded))
         assert expected.height and found.equals(expected)
 
