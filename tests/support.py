@@ -12,6 +12,16 @@ from volhouse.pipeline import Project
 A = (100 * math.log(1.01)) ** 2
 
 NEW_YORK = 'timezone = "America/New_York"'
+# What a run on Dask must write exactly as a plain run does.
+RESULT_VIEWS = (
+    "daily",
+    "realized_variance",
+    "grid_prices",
+    "forecasts",
+    "var_forecasts",
+    "model_params",
+    "backtests",
+)
 
 
 class Desk:

@@ -18,7 +18,7 @@ import polars as pl
 import psutil
 import pytest
 
-from support import NEW_YORK, Desk, simulated_days, spaced
+from support import NEW_YORK, RESULT_VIEWS, Desk, simulated_days, spaced
 from volhouse.pipeline import Project
 
 pytestmark = pytest.mark.xdist_group("serve")
@@ -309,8 +309,7 @@ def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, 
     assert "Refreshed 2 instruments" in process.output() and "Traceback" not in process.output()
     assert hosts == {"127.0.0.1"}
     assert workers and not any(map(psutil.pid_exists, workers))
-    measured = ("daily", "realized_variance", "grid_prices")
-    for view in (*measured, "forecasts", "var_forecasts", "model_params", "backtests"):
+    for view in RESULT_VIEWS:
         found, expected = (Project.open(each).sql(f"FROM {view} ORDER BY ALL") for each in (root, loaded))
         assert expected.height and found.equals(expected)
 

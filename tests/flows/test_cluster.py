@@ -13,23 +13,13 @@ import pytest
 from distributed import LocalCluster
 from polars.testing import assert_frame_equal
 
-from support import NEW_YORK, Desk, simulated_days
+from support import NEW_YORK, RESULT_VIEWS, Desk, simulated_days
 from volhouse.flows import NO_TELEMETRY, cluster
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import SettingsError, VolhouseError
 from volhouse.pipeline.ingest.deliveries import load_file
 from volhouse.pipeline.refresh.forecasts import job
 from volhouse.pipeline.work import Meter, is_remote, spread
-
-VIEWS = (
-    "daily",
-    "realized_variance",
-    "grid_prices",
-    "forecasts",
-    "var_forecasts",
-    "model_params",
-    "backtests",
-)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -63,7 +53,7 @@ def _desks(tmp_path_factory):
     unread = shutil.copytree(desk.root, folder / "unread")
     desk.project.ingest()
     desk.project.refresh()
-    return unread, desk.tables(*VIEWS)
+    return unread, desk.tables(*RESULT_VIEWS)
 
 
 @pytest.fixture
