@@ -53,21 +53,20 @@ def verdicts(unit: Unit) -> Iterator[Verdict]:
             chosen = _with_acceptance(wanted(candidates), unit)
             used = chosen["all_series"].explode().drop_nulls()
         else:
-            prices, codes, conflicts, candidates = _cleaned(source, unit)
-            eligible = wanted(candidates)
-            outdone = _outdone(eligible)
-            standing = eligible.filter(~pl.col("series").is_in(outdone["series"].implode()))
+            prices, codes, conflicts, candidates, outdone = _cleaned(source, unit)
+            standing = wanted(_without(candidates, outdone))
             chosen = choose(_with_acceptance(standing, unit), unit.instrument.roll)
             used = chosen["series"]
             cleaned = Cleaned(unit, source, prices, codes, used.to_numpy())
             chosen, doubts = _examined(cleaned, chosen, conflicts)
-            doubts += cleaned.other_lengths(outdone)
+            doubts += cleaned.other_lengths(wanted(outdone))
         chosen, found = doubted(chosen, doubts, unit.overrides)
         yield Verdict(source, codes, prices, candidates, chosen, used, wanted(found))
         taken.append(chosen.select(_DAY))
 
 
-def _cleaned(source: Source, unit: Unit) -> tuple[Prices, Codes, list[Conflict], pl.DataFrame]:
+def _cleaned(source: Source, unit: Unit) -> tuple[Prices, Codes, list[Conflict], pl.DataFrame, pl.DataFrame]:
+    """The prices, each row's code, the conflicts, the candidates, and those of them that are outdone."""
     known = Known(
         source.by_row("arrival"),
         dropped(source, unit),
@@ -76,15 +75,20 @@ def _cleaned(source: Source, unit: Unit) -> tuple[Prices, Codes, list[Conflict],
     )
     own, codes, conflicts = clean(source.kind, source.ticks, source.days, unit.clean, known)
     candidates = intraday_candidates(source, own, own, codes, unit)
-    # A close belongs to the contract that the day is measured on, and not to the others.
+    outdone = _outdone(candidates)
+    # A close belongs to the contract and the bars that the day is measured on, and not to the others.
     if (unit.overrides["action"] == "close").any():
-        chosen = choose(candidates, unit.instrument.roll)
+        chosen = choose(_without(candidates, outdone), unit.instrument.roll)
         closes = matching(source.series, unit.overrides, "close")
         prices = with_closes(
             own, source.days, closes.filter(pl.col("index").is_in(chosen["series"].implode()))
         )
-        return prices, codes, conflicts, intraday_candidates(source, own, prices, codes, unit)
-    return own, codes, conflicts, candidates
+        return prices, codes, conflicts, intraday_candidates(source, own, prices, codes, unit), outdone
+    return own, codes, conflicts, candidates, outdone
+
+
+def _without(candidates: pl.DataFrame, outdone: pl.DataFrame) -> pl.DataFrame:
+    return candidates.filter(~pl.col("series").is_in(outdone["series"].implode()))
 
 
 def _outdone(candidates: pl.DataFrame) -> pl.DataFrame:

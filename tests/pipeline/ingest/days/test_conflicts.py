@@ -134,6 +134,14 @@ def test_a_correction_in_longer_bars_wins(desk):
     assert (desk.days("close"), list(desk.issues())) == ([100], ["conflict"])
 
 
+@pytest.mark.parametrize("close", [94, 101])
+def test_a_mended_close_goes_to_the_bars_that_win(desk, close):
+    desk.load(*bars(DAY, [94] * 390, seconds=60), header=BARS)
+    desk.load(*bars(DAY, [100] * 78), header=BARS)
+    desk.override(f"X,{DAY},close,,,{close},The official close")
+    assert desk.days("open, close") == [(100, close)]
+
+
 def test_no_return_joins_adjusted_daily_closes_to_unadjusted_bars(desk):
     desk.configure(path="inbox/0.csv", more='[[feed]]\nname = "d"\npath = "inbox/d.csv"\n' + DAILY)
     desk.load(*bars(DAYS[1], [110] * 78), header=BARS)
