@@ -30,7 +30,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
 _MEASURED = re.compile(r"[-+$€£¥]?[\d,' ]*[.,]\d*[1-9]\d*%?|.*\d:\d\d.*|\d{13,}")
 _WHOLE = re.compile(r"[-+]?[\d,]*(\.0*)?")
 _PRICE_WORDS = {"price", "px", "bid", "ask", "open", "high", "low", "close", "last", "vwap", "value", "limit"}
-_AGGRESSORS = re.compile(r"b|s|(.*[^a-z])?(buy|sell|bid|ask).*|.*tick|.*(买|卖|매수|매도).*")
+_SIZE_WORDS = {"size", "qty", "quantity", "amount", "ratio"}
+_AGGRESSORS = re.compile(r"b|s|(.*[^a-z])?(buy|sell|bid|ask).*|.*tick|green|red|.*(买|卖|매수|매도).*")
 _NO_SIDE = {"", "n", "u", "unknown", "none", "neutral", "mid", "中性盘"}
 _SIDE_WORDS = {"side", "direction", "dir", "sign", "bs", "tick", "方向"}
 _SIGNS = {"1", "-1", "+1", "0", "+", "-", "true", "false", "up", "down", ""}
@@ -52,11 +53,17 @@ def label_columns(table: Table, spare: Iterable[int]) -> dict[str, int]:
             or _PRICE_WORDS.intersection(heading_words(name))
         )
         counts = counts or (figure and all(map(_WHOLE.fullmatch, distinct)))
-        # A coupon, a maturity or a long identifier looks measured, but has very few values.
-        named = len(distinct) <= 3 and len(cells) >= 50 and not figure
+        # A coupon, a maturity, a lot size or a long identifier looks measured, but has very few values.
+        named = len(distinct) <= 3 and len(cells) >= 50 and (not figure or _is_size(name))
         if named or not (counts or 2 * sum(map(bool, map(_MEASURED.fullmatch, cells))) > len(cells)):
             labels[f'"{name}"' if name and table.names.count(name) == 1 else str(at + 1)] = at
     return labels
+
+
+def _is_size(name: str) -> bool:
+    return bool(_SIZE_WORDS.intersection(words := heading_words(name))) and not _PRICE_WORDS.intersection(
+        words
+    )
 
 
 @dataclass
@@ -113,9 +120,20 @@ class SeriesCheck:
                 self._check_labels(_in_order(rows.drop("exchange"), kind, by_spread=True), kind, venues)
 
     def _check_labels(self, ordered: pl.DataFrame, kind: Kind, labels: list[str]) -> None:
-        for name in labels:
+        values_of = {
+            name: set(ordered.select(_text(name).unique(maintain_order=True).head(1000))[name])
+            for name in labels
+        }
+        gaps = {name: self._least_gap(kind, name, values) for name, values in values_of.items()}
+        sides = [name for name in labels if gaps[name] == _WIDEST_SPREAD]
+        for name, values in values_of.items():
+            # A column that only repeats the side, such as a colour, is a side too.
+            if any(
+                ordered.select(pl.selectors.by_name(name, side)).n_unique() == len(values) < _FEW_NUMBERS
+                for side in sides
+            ):
+                gaps[name] = _WIDEST_SPREAD
             rows = ordered.select("symbol", "series", "time", "open", "price", "reach", label=_text(name))
-            values = set(rows["label"].unique(maintain_order=True).head(1000))
             if kind == "bars" and len(lengths := set(map(spelled_length, values)) - {None}) > 1:
                 raise ContentError(
                     f"its column {name} gives its bars {len(lengths)} lengths",
@@ -123,7 +141,7 @@ class SeriesCheck:
                 )
             found = _twice(rows, name, values) if kind == "bars" else None
             numbered = all(map(_WHOLE.fullmatch, values)) and not _SERIES.search(heading_key(name))
-            if found := found or _apart(rows, self._least_gap(kind, name, values), numbered):
+            if found := found or _apart(rows, gaps[name], numbered):
                 raise _several_series(kind, name, name in self._exchanges, *found)
 
     def _least_gap(self, kind: Kind, name: str, values: set[str]) -> float:
@@ -136,7 +154,7 @@ class SeriesCheck:
             coded = _SIDE_WORDS.intersection(heading_words(name)) and max(map(len, cells)) < 3
             if coded or (cells <= _SIGNS and not _SERIES.search(heading_key(name))):
                 return _LEAST_GAP_OF_SIDES
-        return _LEAST_GAP
+        return _LEAST_GAP_OF_SIDES if _is_size(name) else _LEAST_GAP
 
 
 def _text(name: str) -> pl.Expr:

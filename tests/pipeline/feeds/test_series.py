@@ -56,6 +56,20 @@ def test_numbered_series_that_hardly_move_are_refused(refusal, table, heading, l
     )
 
 
+@pytest.mark.parametrize("heading", ["contract_size", "Lot Size", "conversion_ratio"])
+def test_a_size_may_tell_series_apart(refusal, table, heading):
+    assert "several series" in refusal(table(f"{heading},price", two_markets("price", ("1", "10"), 0.01)))
+
+
+def test_a_column_that_repeats_the_side_is_a_side(read, refusal, table):
+    bought = np.random.default_rng(2).integers(0, 2, 400)
+    rows = [
+        f"{'SB'[buy]},{buy + 1},{price + buy / 10:.2f}" for buy, price in zip(bought, walk(400), strict=True)
+    ]
+    assert read(table("side,type,price", rows)).rows.height == 400
+    assert 'columns = { condition = "type" }' in refusal(table("type,price", [row[2:] for row in rows]))
+
+
 def test_four_rows_far_apart_are_enough(refusal, table):
     assert "several series" in refusal(table("name,price", ["a,100", "b,10", "a,101", "b,10"]))
 
