@@ -93,7 +93,7 @@ def inspect_file(path: Path, root: Path | None, told: dict[str, Any], calendar: 
         tables["instrument"] = {"*": {"calendar": hours}}
     dropped, outside, issues = _rehearse(source, feed.chosen() | fixed, base, tables)
     if hours and hours != calendar:  # nights and weekends would look like gaps
-        issues = [issue for issue in issues if issue[0] != "missing days"]
+        issues = [issue for issue in issues if issue[0] not in ("missing days", "shorter hours")]
     lines = ["[[feed]]", *(f"{key} = {as_toml(value)}" for key, value in (given | fixed).items())]
     lines += [BLANKS[key] for key in missing]
     if not known:
