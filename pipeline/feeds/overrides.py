@@ -12,6 +12,7 @@ from .own_files import read_own_file
 from .tables.cells import Table
 from .tables.columns import SYMBOLS, describe_columns, find_column
 from .tables.dated import Columns, read_dated
+from .tables.serial_dates import as_time_of_day
 
 HEADER = "symbol,date,action,from,until,close,note"
 SCHEMA = pl.Schema(dict.fromkeys(HEADER.split(","), pl.String) | {"date": pl.Date, "close": pl.Float64})
@@ -92,6 +93,8 @@ def _line(row: dict[str, Any]) -> dict[str, Any]:
 def _clock(text: str | None, line: int) -> str | None:
     if text is None:
         return None
+    if re.fullmatch(r"0[.,]\d+", text):  # a spreadsheet's time that has lost its format
+        text = str(as_time_of_day(pl.Series([text])).item())
     if match := _CLOCK.fullmatch(text):
         hour, half = int(match[1]), (match[4] or "").lower()
         if hour <= (12 if half else 23):

@@ -21,9 +21,11 @@ from .decoding import BlankLines, is_guessed
 from .dialect import HEADING, MAX_COLUMNS
 from .formatted_times import with_time_format
 from .header_levels import paired_names
-from .sheets.json_text import is_json, is_side_file, json_sheets
+from .serial_dates import with_serial_dates
+from .sheets.json_text import check_unwrapped, is_json, is_side_file, json_sheets
 from .sheets.sheet import check_alike, data_sheets, merit, named_sheets
 from .sheets.workbook import workbook_sheets
+from .side_tables import is_side_name
 from .stacked import StackedTable
 from .text_table import TextTable
 
@@ -104,7 +106,11 @@ def open_tables(opener: Opener, size: int, feed: Feed, *, as_stored: bool = Fals
                 try:
                     tables = _tables(member, feed, stack, as_stored)
                 except NoTableError as error:
-                    name = "" if isinstance(error, EmptyTableError) else member.name.lower()
+                    name = (
+                        ""
+                        if isinstance(error, EmptyTableError) or is_side_name(member.name)
+                        else member.name.lower()
+                    )
                     packed = name.endswith(_PACKED_SUFFIXES)
                     if not member.name or name.endswith(_TABLE_SUFFIXES) or (packed and feed.kind != "daily"):
                         raise
@@ -117,6 +123,7 @@ def open_tables(opener: Opener, size: int, feed: Feed, *, as_stored: bool = Fals
                     shown = with_time_format(
                         shown, feed, typed=table.member is not member or member.format != "text"
                     )
+                    shown = with_serial_dates(shown, feed)
                 found = True
                 yield shown
                 blank.add(table.blank_lines if isinstance(table, TextTable) else 0)
@@ -133,6 +140,7 @@ def _tables(
     if is_side_file(member, feed):
         return []
     if member.format == "text" and not is_json(member, feed.encoding):
+        check_unwrapped(member, feed.encoding)
         table = TextTable(member, feed.separator, feed.encoding)
         if not (as_stored or feed.columns or feed.format):
             _check_encoding(table, feed)
@@ -151,6 +159,8 @@ def _tables(
                 table = TextTable(sheet.member(member, named=False), sheet=sheet)
                 merits.append((sheet, merit(sheet, table.names, table.first_rows)))
         sheets = data_sheets(merits, member.alone)
+        if not (as_stored or feed.sheet):
+            sheets = [sheet for sheet in sheets if not is_side_name(sheet.name)] or sheets
     tables = [TextTable(sheet.member(member, named=len(sheets) > 1), sheet=sheet) for sheet in sheets]
     if not as_stored:
         check_alike([(sheet, table.names) for sheet, table in zip(sheets, tables, strict=True)])

@@ -1,6 +1,7 @@
 """What every kind of table gives: its names, a sample of each column, and its rows in chunks."""
 
-from collections.abc import Callable, Collection, Generator
+from collections.abc import Callable, Collection, Generator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -55,3 +56,24 @@ class View:
     def stored_at(self, position: int) -> int | None:
         """Where the source's last column for this one is, if it has any."""
         return position
+
+
+class Converted(View):
+    """A table with a function applied to the cells of some columns."""
+
+    def __init__(self, source: Table, converters: Mapping[int, Callable[[pl.Series], pl.Series]]) -> None:
+        super().__init__(source)
+        self._converters = converters
+
+    def sample(self, position: int) -> pl.Series:
+        return self._cells(position, self.source.sample(position))
+
+    def chunks(
+        self, positions: Collection[int], types: dict[int, pl.DataType] | None = None
+    ) -> Generator[Chunk]:
+        with closing(self.source.chunks(positions, types)) as chunks:
+            for chunk in chunks:
+                yield replace(chunk, cells={at: self._cells(at, cells) for at, cells in chunk.cells.items()})
+
+    def _cells(self, position: int, cells: pl.Series) -> pl.Series:
+        return self._converters[position](cells) if position in self._converters else cells

@@ -14,7 +14,7 @@ from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.values import Role
 from ..content_errors import ContentError, NoSuchColumnError
-from .cells import Table
+from .chunk import Table
 
 BY_POSITION = "{ time = 1, price = 2 }, with the right positions counted from 1,"
 #: Headings in simplified and traditional Chinese, Japanese and Korean.

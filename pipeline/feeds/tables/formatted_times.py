@@ -1,9 +1,7 @@
 """Shows the times that a feed's `time_format` describes in ISO 8601, which every later step reads."""
 
 import re
-from collections.abc import Collection, Generator
-from contextlib import closing
-from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -11,7 +9,7 @@ from ...errors import Setting
 from ...settings.feed import Feed
 from ...settings.time_format import expression, fields, pieces
 from ..content_errors import ContentError
-from .chunk import Chunk, Table, View
+from .chunk import Converted, Table
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = {
@@ -20,27 +18,6 @@ MONTHS = {
     for spelling in (name, name[:3], name[:4])
 }
 _DATE_FIELDS = {"year", "month", "day", "ordinal", "weekday"}
-
-
-class FormattedTable(View):
-    """A cell that does not fit its column's format becomes unreadable, whatever else it might mean."""
-
-    def __init__(self, source: Table, formats: dict[int, str]) -> None:
-        super().__init__(source)
-        self._formats = formats
-
-    def sample(self, position: int) -> pl.Series:
-        return self._cells(position, self.source.sample(position))
-
-    def chunks(
-        self, positions: Collection[int], types: dict[int, pl.DataType] | None = None
-    ) -> Generator[Chunk]:
-        with closing(self.source.chunks(positions, types)) as chunks:
-            for chunk in chunks:
-                yield replace(chunk, cells={at: self._cells(at, cells) for at, cells in chunk.cells.items()})
-
-    def _cells(self, position: int, cells: pl.Series) -> pl.Series:
-        return as_iso(cells, self._formats[position]) if position in self._formats else cells
 
 
 def with_time_format(table: Table, feed: Feed, typed: bool) -> Table:
@@ -52,9 +29,9 @@ def with_time_format(table: Table, feed: Feed, typed: bool) -> Table:
         return table
     for formats in ([feed.time_format], _halves(feed.time_format)):
         found = {_column(table, form, feed): form for form in formats}
-        places = {at: form for at, form in found.items() if at is not None}
+        places = {at: partial(as_iso, time_format=form) for at, form in found.items() if at is not None}
         if formats and len(places) == len(formats):
-            return FormattedTable(table, places)
+            return Converted(table, places)
     if typed:
         return table
     first = ",".join(str(table.sample(at).first() or "") for at in range(len(table.names)))
@@ -65,7 +42,7 @@ def with_time_format(table: Table, feed: Feed, typed: bool) -> Table:
 
 
 def as_iso(cells: pl.Series, time_format: str) -> pl.Series:
-    """A date, a time of day or both, and "?" for a cell that does not fit."""
+    """A date, a time of day or both, and "?" for a cell that does not fit, whatever else it might mean."""
     named = fields(time_format)
 
     def part(name: str, absent: str = "0") -> pl.Expr:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from ...batch import Kind
@@ -28,6 +27,7 @@ from .columns import (
     sampled,
 )
 from .heading_zones import ZONE_WORDS
+from .sheets.candles import candle_names
 from .snapshots import FirstRows
 from .timestamps import has_date, has_date_and_time, parse_counts
 
@@ -65,8 +65,8 @@ class Layout:
 
 def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role, ...] = ()) -> Layout:
     told: dict[Role, int] = feed_columns(table, feed)
-    if not any(table.names) and not told and _are_candles(table):
-        told = {role: at for at, role in enumerate(_CANDLE) if role != "volume" or len(table.names) == 6}
+    if not any(table.names) and not told:
+        told = _candle_columns(table)
     if not any(table.names) and "time" not in told and "date" not in told:
         raise no_header(table, Setting("columns", BY_POSITION))
     found: dict[Role, list[int]] = defaultdict(list)
@@ -107,15 +107,15 @@ def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role,
     return Layout(kind, columns, time_of_day, tuple(qualifiers), bar if kind == "bars" else None)
 
 
-def _are_candles(table: Table) -> bool:
-    """Whether rows without a header are an epoch, an open, a high, a low and a close, as APIs send them."""
-    if len(table.names) < 5 or not all(re.fullmatch(r"\d{10,19}", c) for c in sampled(table, 0)):
-        return False
-    columns = (table.sample(at).cast(pl.Float64, strict=False).to_numpy() for at in range(1, 5))
-    opens, highs, lows, closes = columns
-    within = (lows <= np.minimum(opens, closes)) & (np.maximum(opens, closes) <= highs) & (highs < 2 * lows)
-    # In one row or in flat ones, the columns could as well have another order.
-    return within.mean() >= 0.95 and (highs > lows).sum() > 1
+def _candle_columns(table: Table) -> dict[Role, int]:
+    """The roles of rows without a header, if they are an epoch, an open, a high, a low and a close."""
+    rows = list(zip(*(sampled(table, at) for at in range(len(table.names))), strict=True))
+    names = candle_names(rows) or ()
+    if names[:5] != _CANDLE[:5] or not all(re.fullmatch(r"\d{10,19}", row[0]) for row in rows):
+        return {}
+    # Where all is flat, the columns could as well have another order.
+    ranged = sum(row[2] != row[3] for row in rows) > 1
+    return {role: names.index(role) for role in _CANDLE if role in names and ranged}
 
 
 def _add_lesser_headings(table: Table, found: dict[Role, list[int]]) -> None:
@@ -213,6 +213,11 @@ def _time_columns(
         raise OtherIntervalError(
             f'its rows have dates but no time of day ("{sample.drop_nulls()[0]}")',
             setting=NEEDS_DAILY,
+        )
+    if not times and len(dates) == 1 and _looks_like(table, dates[0], r"^\d{5}[.,]\d+$"):
+        raise ContentError(
+            f'its times look like serial days with few decimals ("{sampled(table, dates[0])[0]}")',
+            setting=Setting("time_unit", '"excel", if they are exact enough,'),
         )
     time = only(table, "time", times)
     if dates:

@@ -15,7 +15,7 @@ from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
 from .clock_changes import Readings, abbreviations, second_passes, to_utc
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
-from .timestamps import Stamps, TimeParser, parse_counts
+from .timestamps import Stamps, TimeParser, parse_counts, serial_milliseconds
 
 _zone_names = cache(available_timezones)
 
@@ -161,7 +161,9 @@ class Clock:
 
 
 def _counted(cells: pl.Series, unit: TimeUnit) -> pl.Series:
-    since = parse_counts(cells, unit)
+    since = (
+        serial_milliseconds(cells).clip(-1, 10**9) * 10**6 if unit == "excel" else parse_counts(cells, unit)
+    )
     return since.set(~since.is_between(0, DAY).fill_null(True), None)
 
 

@@ -4,16 +4,23 @@ import re
 from pathlib import PurePosixPath
 
 from ...settings.feed import Feed
-from .cells import Table
+from .chunk import Table
 from .columns import heading_key, heading_words, intraday_role, sampled
 from .timestamps import has_date, has_date_and_time
 
 _NAMES = re.compile(
     r"symbology|symbols|tickers|instruments|definitions?|metadata|manifest|conditions?|readme|notes"
     r"|licen[cs]e|checksums?|(md5|sha\d*)(sums?)?|schema|splits?|dividends?|earnings|holidays|calendar"
+    r"|compan(y|ies)|profiles?|fundamentals|securities|listings?|delisted|constituents|summary|overview|pivot"
 )
 _PRICES = ("price", "bid", "ask", "close")
 _NUMBER = re.compile(r"[-+$€£¥]?\d[\d.,' ]*")
+
+
+def is_side_name(name: str) -> bool:
+    """Whether a member or a sheet is called as those without prices are."""
+    name = PurePosixPath(name).name
+    return any(map(_NAMES.fullmatch, heading_words(name))) and "adj" not in name.lower()
 
 
 def is_side_table(table: Table, feed: Feed) -> bool:
@@ -24,16 +31,38 @@ def is_side_table(table: Table, feed: Feed) -> bool:
     told = {heading_key(str(column)) for role, column in feed.columns.items() if role in _PRICES}
     words = {word for name in table.names for word in heading_words(name)}
     priced = told.intersection(keys) or words.intersection(_PRICES)
+    if (
+        table.member.name.lower().endswith(".json")
+        and len(table.sample(0)) == 1
+        and not _is_timed(table, "date")
+    ):
+        return True  # a description of the delivery, perhaps with its last price
     if priced or any(intraday_role(name) in _PRICES for name in table.names):
         return not any(_is_dated(table, at) for at in range(len(keys)))
     numeric = [at for at, key in enumerate(keys) if not key.endswith("id") and _is_numeric(table, at)]
     if not headed and len(numeric) > 1:
         return False
-    name = PurePosixPath(table.member.name).name
-    if any(map(_NAMES.fullmatch, heading_words(name))) and "adj" not in name.lower():
+    if is_side_name(table.member.name) or (feed.kind != "daily" and _lists_symbols(table)):
         return True
     dated = [at for at in range(len(keys)) if _is_dated(table, at)]
     return not dated or set(numeric) <= set(dated[:1])
+
+
+def _lists_symbols(table: Table) -> bool:
+    """Whether it has one row for each symbol, and no time of day."""
+    columns = (sampled(table, at) for at, name in enumerate(table.names) if intraday_role(name) == "symbol")
+    return any(len(set(cells)) == len(cells) for cells in columns) and not _is_timed(table)
+
+
+def _is_timed(table: Table, *other_roles: str) -> bool:
+    return any(_has_times(table, at, *other_roles) for at in range(len(table.names)))
+
+
+def _has_times(table: Table, at: int, *other_roles: str) -> bool:
+    """Whether a column holds times of day, or is headed as a time or one of the other roles."""
+    if intraday_role(table.names[at]) in ("time", *other_roles):
+        return True
+    return any(re.match(r"\d\d?:\d\d", c) for c in sampled(table, at)) or has_date_and_time(table.sample(at))
 
 
 def _is_numeric(table: Table, at: int) -> bool:
@@ -45,8 +74,4 @@ def _is_decimal(table: Table, at: int) -> bool:
 
 
 def _is_dated(table: Table, at: int) -> bool:
-    if intraday_role(table.names[at]) in ("time", "date") or any(
-        re.match(r"\d\d?:\d\d", cell) for cell in sampled(table, at)
-    ):
-        return True
-    return has_date_and_time(table.sample(at)) or (has_date(table.sample(at)) and not _is_decimal(table, at))
+    return _has_times(table, at, "date") or (has_date(table.sample(at)) and not _is_decimal(table, at))

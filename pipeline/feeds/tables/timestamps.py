@@ -19,6 +19,8 @@ _EPOCH_SECONDS = (315_532_800, 4_102_444_800)
 _YEARS = (1800, 2200)
 _RANGE = (-170 * 365 * DAY, 231 * 365 * DAY)
 EXCEL_1970 = 25_569
+SERIAL_DECIMALS = 5  # which a spreadsheet saves of a date that has lost its format
+_FIRST_SERIAL = 10_000 * 86_400_000  # in milliseconds; a smaller number is rather a time of day or a count
 
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -158,13 +160,28 @@ class TimeParser:
 
 
 def parse_counts(cells: pl.Series, unit: TimeUnit) -> pl.Series:
-    """Counts of a known unit, in nanoseconds. Excel's days are rounded to the millisecond, as Excel does."""
+    """Counts of a known unit, in nanoseconds."""
     if unit == "excel":
-        text = cells.cast(pl.String).str.strip_chars().str.replace(",", ".")
-        milliseconds = (text.cast(pl.Float64, strict=False) - EXCEL_1970) * 86_400_000
-        return parse_counts(milliseconds.round().cast(pl.Int64, strict=False), "ms")
+        since, low, high = serial_milliseconds(cells), EXCEL_1970 * 86_400_000, _RANGE[1] // 10**6
+        return (since.set(~since.is_between(_FIRST_SERIAL, low + high).fill_null(True), None) - low) * 10**6
     return _scaled(
         cells, lambda whole: pl.when(whole.is_between(0, _RANGE[1] // UNITS[unit])).then(UNITS[unit])
+    )
+
+
+def serial_milliseconds(cells: pl.Series) -> pl.Series:
+    """A spreadsheet's days in milliseconds, and in whole seconds where their decimals tell no more.
+
+    Saved as text, 09:30 becomes 0.39583, which taken at its word is just before 09:30.
+    """
+    text = cells.cast(pl.String).str.strip_chars().str.replace(",", ".")
+    seconds = text.cast(pl.Float64, strict=False) * 86_400
+    decimals = text.str.extract(r"\.(\d*)").str.len_bytes().fill_null(0).clip(SERIAL_DECIMALS)
+    whole = (seconds - seconds.round()).abs() <= 0.51 * 86_400 / 10.0 ** decimals.cast(pl.Float64)
+    return (
+        (seconds.round().zip_with(whole.fill_null(False), seconds) * 1000)
+        .round()
+        .cast(pl.Int64, strict=False)
     )
 
 

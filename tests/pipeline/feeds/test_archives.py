@@ -22,6 +22,9 @@ def bars(table):
         ("metadata.csv", "start,end,limit\n1704758400000000000,1704844800000000000,0\n"),
         ("splits.csv", "date,factor\n2024-03-01,4\n"),
         ("contracts.csv", "symbol,tick,price\nES,0.25,5000\n"),
+        ("company.csv", "Ticker,Name,First Date,Last Date,Cap\nA,Acme,2000-01-03,2024-03-05,1234.5\n"),
+        ("meta.json", '{"symbol":"SPY","start":"2024-03-01","last_price":100.2,"rows":3}'),
+        ("checksums.csv", "file,hash\nprices.csv,ab12cd\n"),
     ],
 )
 @pytest.mark.parametrize("kind", [None, "daily"])
@@ -33,6 +36,11 @@ def test_side_files_are_passed_over(read, zipped, bars, caplog, name, content, k
 @pytest.mark.parametrize("content", ["time,Kurs\n1709562600,100.5\n", "1709562600,100.5,3\n"])
 def test_a_member_that_may_hold_prices_is_never_passed_over(refusal, zipped, bars, content):
     assert "(member META.csv)" in refusal(zipped({"META.csv": content, "a.csv": bars(1)}))
+
+
+def test_a_list_of_symbols_is_passed_over_under_any_name(read, zipped, bars):
+    listing = "Ticker,First Date,Last Date,Cap\nA,2000-01-03,2024-03-05,12.5\nB,2001-01-03,2024-03-05,9.5\n"
+    assert read(zipped({"x.csv": listing, "a.csv": bars(1)}))["close"] == [100] * 30
 
 
 def test_an_archive_of_side_files_alone_is_refused(refusal, zipped):

@@ -32,6 +32,16 @@ def is_json(member: Member, encoding: str | None) -> bool:
     return _START.match(opening(member, encoding)) is not None
 
 
+def check_unwrapped(member: Member, encoding: str | None) -> None:
+    """Name the cause where JSON follows a comment or a code fence, and would be taken for delimited text."""
+    first, _, rest = opening(member, encoding).lstrip().partition("\n")
+    if first.startswith(("//", "/*", "```")) and _START.match(rest):
+        raise NoTableError(
+            f"its JSON follows a line that is no JSON ({example(1, first.strip())})",
+            remedy="Delete that line",
+        )
+
+
 def is_side_file(member: Member, feed: Feed) -> bool:
     """Whether it is a manifest or the like: JSON in an archive that begins with no word of prices."""
     if member.alone or not member.name.lower().endswith(".json"):

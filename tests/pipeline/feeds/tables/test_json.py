@@ -172,3 +172,8 @@ def test_any_json_is_read_or_refused_by_name(read, value):
         assert set(read(json.dumps(value))["price"]) <= {1.5, START, None}
     except FileRefusedError as error:
         assert str(error).startswith("a.csv")
+
+
+@pytest.mark.parametrize("first", ["// exported today", "```json"])
+def test_a_line_before_the_json_is_named(refusal, first):
+    assert f'no JSON (line 1: "{first}")' in refusal(first + '\n[{"time": 1709562600, "price": 100}]')

@@ -116,12 +116,6 @@ def test_a_count_from_midnight_is_never_taken_for_an_epoch(read, refusal):
     assert "times have no date" in refusal(ticks(count), time_unit="us")
 
 
-def test_spreadsheet_serial_days_need_their_unit(read, refusal):
-    text = ticks(45365 + 34205 / 86400)
-    assert "time_unit" in refusal(text)
-    assert read(text, timezone=NEW_YORK, time_unit="excel")["time"] == [T]
-
-
 def test_epochs_that_a_spreadsheet_rounded_are_refused(refusal):
     assert "unreadable time" in refusal(ticks("1.71042E+12", "1.71042E+12"))
 

@@ -93,10 +93,15 @@ def test_a_number_s_cell_is_never_read_with_thousands(read):
 
 
 def test_sheets_of_different_things_need_the_setting(read, refusal):
-    book = workbook({"Dividends": DIVIDENDS, "Prices": TICKS})
-    assert '"Dividends", "Prices".\nAdd sheet = ' in refusal(book)
+    book = workbook({"Cash": DIVIDENDS, "Prices": TICKS})
+    assert '"Cash", "Prices".\nAdd sheet = ' in refusal(book)
     assert read(book, sheet="prices")["price"] == PRICES
-    assert 'no sheet "Quotes", but only "Dividends", "Prices"' in refusal(book, sheet="Quotes")
+    assert 'no sheet "Quotes", but only "Cash", "Prices"' in refusal(book, sheet="Quotes")
+
+
+@pytest.mark.parametrize("name", ["Dividends", "Summary"])
+def test_a_sheet_that_is_named_as_no_prices_is_passed_over(read, name):
+    assert read(workbook({name: DIVIDENDS, "Sheet1": TICKS}))["price"] == PRICES
 
 
 def test_a_sheet_for_each_instrument_is_not_interleaved(refusal):
