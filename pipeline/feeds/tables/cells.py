@@ -25,7 +25,7 @@ from .serial_dates import with_serial_dates
 from .sheets.json_text import check_unwrapped, is_json, is_side_file, json_sheets
 from .sheets.sheet import check_alike, data_sheets, merit, named_sheets
 from .sheets.workbook import workbook_sheets
-from .side_tables import is_side_name
+from .side_tables import is_notes, is_side_sheet
 from .stacked import StackedTable
 from .text_table import TextTable
 
@@ -108,7 +108,7 @@ def open_tables(opener: Opener, size: int, feed: Feed, *, as_stored: bool = Fals
                 except NoTableError as error:
                     name = (
                         ""
-                        if isinstance(error, EmptyTableError) or is_side_name(member.name)
+                        if isinstance(error, EmptyTableError) or is_notes(member.name)
                         else member.name.lower()
                     )
                     packed = name.endswith(_PACKED_SUFFIXES)
@@ -159,11 +159,14 @@ def _tables(
                 table = TextTable(sheet.member(member, named=False), sheet=sheet)
                 merits.append((sheet, merit(sheet, table.names, table.first_rows)))
         sheets = data_sheets(merits, member.alone)
-        if not (as_stored or feed.sheet):
-            sheets = [sheet for sheet in sheets if not is_side_name(sheet.name)] or sheets
     tables = [TextTable(sheet.member(member, named=len(sheets) > 1), sheet=sheet) for sheet in sheets]
     if not as_stored:
-        check_alike([(sheet, table.names) for sheet, table in zip(sheets, tables, strict=True)])
+        pairs = list(zip(sheets, tables, strict=True))
+        if len(pairs) > 1 and not feed.sheet:
+            priced = {table.names for sheet, table in pairs if not is_side_sheet(table, sheet.name, feed)}
+            pairs = [(sheet, table) for sheet, table in pairs if table.names in priced] or pairs
+        check_alike([(sheet, table.names) for sheet, table in pairs])
+        tables = [table for _, table in pairs]
     return tables
 
 

@@ -44,7 +44,8 @@ def split(line: str, separator: str) -> list[str]:
 def sniff(text: str, separator: str | None = None) -> Dialect:
     """The dialect of a text, given its first lines."""
     if "\0" in text[:1000]:
-        raise NoTableError("it is corrupt, or neither text, Parquet nor Arrow")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise NoTableError(f"it is corrupt, or neither text, Parquet nor Arrow (line {line} has a NUL byte)")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\x1a")]
     if not lines:
         raise EmptyTableError("it is empty")

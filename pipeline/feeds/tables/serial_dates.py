@@ -25,24 +25,21 @@ def with_serial_dates(table: Table, feed: Feed) -> Table:
         told.get(str(at)) or told.get(name.casefold()) or _role(name)
         for at, name in enumerate(table.names, 1)
     ]
-    # A feed's unit is that of its times, and of its dates only where it has no times.
-    free = (
-        ("date", "time")
-        if not feed.time_unit
-        else ("date",)
-        if "time" in roles and feed.kind != "daily"
-        else ()
-    )
     converters = {}
     for at, role in enumerate(roles):
-        if role not in free or not len(values := _numbers(sampled(table, at))):
+        # A feed's unit is that of its times, and of its dates only where it has no times.
+        has_unit = feed.time_unit and (role == "time" or "time" not in roles or feed.kind == "daily")
+        if role not in ("date", "time") or has_unit or not len(values := _numbers(sampled(table, at))):
             continue
-        dated = role == "date" or feed.kind == "daily"
-        if values.max() < 1:
-            if role == "time" and _are_no_seconds(values):
-                converters[at] = as_time_of_day
-        elif _are_days(values) and (_are_no_seconds(values) or (dated and _are_whole(values * 1440, 1e-6))):
-            converters[at] = _as_timestamp if (values % 1).any() else _as_date
+        if role == "time" and values.max() < 1 and _are_no_seconds(values):
+            converters[at] = as_time_of_day
+        elif _are_days(values):
+            if role == "date" or feed.kind == "daily":
+                is_serial = _are_no_seconds(values) or _are_whole(values * 1440, 1e-6)
+            else:  # beside a date, it would rather count from midnight
+                is_serial = _are_no_seconds(values) and "date" not in roles and "{date}" not in feed.path
+            if is_serial:
+                converters[at] = _as_timestamp if (values % 1).any() else _as_date
     return Converted(table, converters) if converters else table
 
 
@@ -71,18 +68,24 @@ def _are_days(values: np.ndarray) -> bool:
     if all(_LIKE_YMMDD.fullmatch(f"{value:.10g}") for value in values):  # 050314 that has lost its zero
         return False
     days = np.unique(np.floor(values - EXCEL_1970)).astype("datetime64[D]")
+    if len(days) >= 4 and len(np.unique(values // 1 % 100)) <= 2:  # 031424, which ends in its year
+        return False
     return bool(values.min() >= _YEAR_1980 or (len(days) >= 20 and np.is_busday(days).all()))
 
 
 def _are_no_seconds(values: np.ndarray) -> bool:
     """Whether the decimals rule out seconds since midnight, which have the same size as serial dates.
 
-    Seconds are written with up to nine decimals, and never with just five.
+    Read as days, seconds would give odd times of day, and mostly a few rows on each of many days.
     """
     decimals = max(len(f"{value:.10f}".rstrip("0").partition(".")[2]) for value in values)
-    if decimals <= SERIAL_DECIMALS or decimals == 10:
-        return decimals >= SERIAL_DECIMALS
-    return _are_whole(values * 86_400, 0.51 * 86_400 * 10.0**-decimals)
+    if decimals < SERIAL_DECIMALS:
+        return False
+    seconds, rounding = values * 86_400, 0.6 * 86_400 * 10.0**-decimals
+    if _are_whole(seconds / 60, rounding / 60):
+        return True
+    dense = np.ptp(values) < 7 or len(values) >= 2 * len(np.unique(values // 1))
+    return dense and (_are_whole(seconds, rounding) or (decimals == 10 and _are_whole(1000 * seconds, 0.01)))
 
 
 def _are_whole(values: np.ndarray, tolerance: float) -> bool:

@@ -11,16 +11,24 @@ from .timestamps import has_date, has_date_and_time
 _NAMES = re.compile(
     r"symbology|symbols|tickers|instruments|definitions?|metadata|manifest|conditions?|readme|notes"
     r"|licen[cs]e|checksums?|(md5|sha\d*)(sums?)?|schema|splits?|dividends?|earnings|holidays|calendar"
-    r"|compan(y|ies)|profiles?|fundamentals|securities|listings?|delisted|constituents|summary|overview|pivot"
 )
+_LISTS = re.compile(r"compan(y|ies)|profiles?|fundamentals|securities|listings?|delisted|constituents")
+_NOTES = re.compile(r"checksums?|(md5|sha\d*)(sums?)?|manifest|readme|notes|licen[cs]e")
+_SUMMARIES = re.compile(r"summary|overview|pivot|stat(istic)?s")
+_SUMMARY_ROWS = 20
 _PRICES = ("price", "bid", "ask", "close")
 _NUMBER = re.compile(r"[-+$€£¥]?\d[\d.,' ]*")
 
 
-def is_side_name(name: str) -> bool:
-    """Whether a member or a sheet is called as those without prices are."""
-    name = PurePosixPath(name).name
-    return any(map(_NAMES.fullmatch, heading_words(name))) and "adj" not in name.lower()
+def is_notes(member: str) -> bool:
+    """Whether a member's whole name is that of a file which may have no numbers at all."""
+    return _NOTES.fullmatch(PurePosixPath(member).name.partition(".")[0].lower()) is not None
+
+
+def is_side_sheet(table: Table, name: str, feed: Feed) -> bool:
+    """Whether a sheet whose header is not that of the others holds no prices, or only sums them up."""
+    sums_up = _SUMMARIES.fullmatch(heading_key(name)) and len(table.sample(0)) <= _SUMMARY_ROWS
+    return bool(sums_up) or is_side_table(table, feed)
 
 
 def is_side_table(table: Table, feed: Feed) -> bool:
@@ -42,7 +50,10 @@ def is_side_table(table: Table, feed: Feed) -> bool:
     numeric = [at for at, key in enumerate(keys) if not key.endswith("id") and _is_numeric(table, at)]
     if not headed and len(numeric) > 1:
         return False
-    if is_side_name(table.member.name) or (feed.kind != "daily" and _lists_symbols(table)):
+    name = PurePosixPath(table.member.name).name
+    if any(map(_NAMES.fullmatch, heading_words(name))) and "adj" not in name.lower():
+        return True
+    if (feed.kind != "daily" or any(map(_LISTS.fullmatch, heading_words(name)))) and _lists_symbols(table):
         return True
     dated = [at for at in range(len(keys)) if _is_dated(table, at)]
     return not dated or set(numeric) <= set(dated[:1])

@@ -170,19 +170,19 @@ def parse_counts(cells: pl.Series, unit: TimeUnit) -> pl.Series:
 
 
 def serial_milliseconds(cells: pl.Series) -> pl.Series:
-    """A spreadsheet's days in milliseconds, and in whole seconds where their decimals tell no more.
+    """A spreadsheet's days in milliseconds, or in whole minutes or seconds if their decimals tell no more.
 
     Saved as text, 09:30 becomes 0.39583, which taken at its word is just before 09:30.
     """
     text = cells.cast(pl.String).str.strip_chars().str.replace(",", ".")
     seconds = text.cast(pl.Float64, strict=False) * 86_400
-    decimals = text.str.extract(r"\.(\d*)").str.len_bytes().fill_null(0).clip(SERIAL_DECIMALS)
-    whole = (seconds - seconds.round()).abs() <= 0.51 * 86_400 / 10.0 ** decimals.cast(pl.Float64)
-    return (
-        (seconds.round().zip_with(whole.fill_null(False), seconds) * 1000)
-        .round()
-        .cast(pl.Int64, strict=False)
-    )
+    decimals = text.str.extract(r"\.(\d*)").str.len_bytes().fill_null(0).cast(pl.Float64)
+    least = SERIAL_DECIMALS if (decimals >= SERIAL_DECIMALS).any() else SERIAL_DECIMALS - 1
+    rounding = 0.51 * 86_400 / 10.0 ** decimals.clip(least)
+    for step in (60, 1):
+        nearest = (seconds / step).round() * step
+        seconds = nearest.zip_with(((seconds - nearest).abs() <= rounding).fill_null(False), seconds)
+    return (seconds * 1000).round().cast(pl.Int64, strict=False)
 
 
 def has_date(cells: pl.Series) -> bool:

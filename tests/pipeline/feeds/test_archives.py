@@ -38,6 +38,16 @@ def test_a_member_that_may_hold_prices_is_never_passed_over(refusal, zipped, bar
     assert "(member META.csv)" in refusal(zipped({"META.csv": content, "a.csv": bars(1)}))
 
 
+@pytest.mark.parametrize("name", ["securities_0306.csv", "notes_0306.csv"])
+def test_a_corrupt_member_is_not_excused_by_its_name(refusal, zipped, bars, name):
+    assert "line 1 has a NUL" in refusal(zipped({name: "\0" * 99, "a.csv": bars(1)}))
+
+
+def test_a_daily_member_is_not_passed_over_for_its_name(read, zipped):
+    members = {"a.csv": "date,NAV\n2024-03-04,100\n", "company_b.csv": "date,NAV\n2024-03-05,101\n"}
+    assert read(zipped(members), kind="daily")["close"] == [100, 101]
+
+
 def test_a_list_of_symbols_is_passed_over_under_any_name(read, zipped, bars):
     listing = "Ticker,First Date,Last Date,Cap\nA,2000-01-03,2024-03-05,12.5\nB,2001-01-03,2024-03-05,9.5\n"
     assert read(zipped({"x.csv": listing, "a.csv": bars(1)}))["close"] == [100] * 30

@@ -46,11 +46,22 @@ def test_a_serial_date_may_stand_beside_any_time_of_day(read, time, unit):
     assert read(ticks("date,time", [f"45365,{time}"]), time_unit=unit)["time"] == [MIDNIGHT + 34_200 * SECOND]
 
 
-@pytest.mark.parametrize("decimals", [0, 3, 6, 7, 9])
+@pytest.mark.parametrize("decimals", [0, 3, 5, 6, 7, 9, 11])
 def test_seconds_since_midnight_are_never_taken_for_days(refusal, decimals):
     assert "time_unit" in refusal(
         ticks("time", (f"{45_000 + n * 1.234567891:.{decimals}f}" for n in range(9)))
     )
+
+
+@pytest.mark.parametrize("decimals", [5, 11])
+def test_seconds_beside_a_date_are_never_taken_for_days(refusal, decimals):
+    cells = (f"2024-03-14,{45_000 + n * 0.01234567891:.{decimals}f}" for n in range(9))
+    assert "time_unit" in refusal(ticks("date,time", cells))
+
+
+def test_four_decimals_give_whole_minutes_once_the_unit_is_set(read):
+    text = ticks("date", (f"{45365 + second / 86_400:.4f}" for second in SECONDS))
+    assert read(text, time_unit="excel")["time"] == [MIDNIGHT + second * SECOND for second in SECONDS]
 
 
 def test_times_that_have_lost_their_seconds_are_refused(refusal):
@@ -70,8 +81,11 @@ def test_old_serial_dates_are_known_by_their_weekdays(read, refusal):
     assert "unreadable time" in refusal(closes(19_786), kind="daily")  # R's count for 4 March 2024
 
 
-def test_a_short_date_that_has_lost_its_zero_is_no_serial_date(refusal):
-    assert "unreadable time" in refusal("date,close\n50314,100\n50315,101\n", kind="daily")
+@pytest.mark.parametrize("days", [range(50_311, 50_316), range(31_124, 31_624, 100)], ids=["ymd", "mdy"])
+def test_a_short_date_that_has_lost_its_zero_is_no_serial_date(refusal, days):
+    assert "unreadable time" in refusal(
+        "date,close\n" + "".join(f"{day},100\n" for day in days), kind="daily"
+    )
 
 
 def test_actions_and_overrides_may_have_serial_dates(tmp_path):

@@ -104,6 +104,11 @@ def test_a_sheet_that_is_named_as_no_prices_is_passed_over(read, name):
     assert read(workbook({name: DIVIDENDS, "Sheet1": TICKS}))["price"] == PRICES
 
 
+@pytest.mark.parametrize("name", ["Company", "Treasury Notes", "Before split", "Summary"])
+def test_a_sheet_of_prices_counts_under_any_name(read, name):
+    assert read(workbook({name: TICKS[:3], "Sheet1": TICKS[:1] + TICKS[3:]}))["price"] == PRICES
+
+
 def test_a_sheet_for_each_instrument_is_not_interleaved(refusal):
     assert "different instruments" in refusal(workbook({"AAA": TICKS, "BBB": TICKS}))
 
