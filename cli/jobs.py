@@ -38,13 +38,19 @@ def run(
         run_main_job(open_project(context, folder), narrator, dask)
 
 
-def ingest(context: typer.Context, folder: ProjectOption = None) -> None:
+def ingest(
+    context: typer.Context,
+    reread: Annotated[
+        bool, typer.Option("--reread", help="Read unchanged files again too, as after an upgrade.")
+    ] = False,
+    folder: ProjectOption = None,
+) -> None:
     """Turn new and changed files into measures, without Prefect.
 
     A file that cannot be read with certainty is refused whole, and the others still load.
     """
     with narrated() as narrator:
-        narrator.ingested(open_project(context, folder).ingest(progress=narrator.progress))
+        narrator.ingested(open_project(context, folder).ingest(reread=reread, progress=narrator.progress))
 
 
 def refresh(

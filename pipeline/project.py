@@ -62,18 +62,25 @@ class Project:
         return load_settings(self.root / FILE_NAME)
 
     def ingest(
-        self, feeds: Sequence[str] | None = None, *, settle: bool = False, progress: Progress | None = None
+        self,
+        feeds: Sequence[str] | None = None,
+        *,
+        settle: bool = False,
+        reread: bool = False,
+        progress: Progress | None = None,
     ) -> IngestResult:
         """Turn new and changed files into measures. A refused file is in the result, and raises nothing.
 
         Args:
             feeds: The names of the feeds to read. By default, all.
             settle: Leave a file that is still changing for a later run.
+            reread: Read unchanged files again too, as after an upgrade.
         """
         settings, names = self.settings, _as_list(feeds)
         if unknown := set(names or ()) - {feed.name for feed in settings.feeds}:
             raise SettingsError(f'{self.root / FILE_NAME} has no feed called "{min(unknown)}".')
-        return Ingestion(self.root, settings, self._warehouse(settings), progress, names).run(settle=settle)
+        ingestion = Ingestion(self.root, settings, self._warehouse(settings), progress, names, reread)
+        return ingestion.run(settle=settle)
 
     def refresh(
         self, symbols: Sequence[str] | None = None, *, progress: Progress | None = None

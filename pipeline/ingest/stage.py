@@ -1,6 +1,7 @@
 """Files to measures, in one commit."""
 
 import logging
+import shlex
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from ..warehouse.snapshot import Snapshot
 from ..warehouse.store import Warehouse
 from ..warehouse.tables import INSTRUMENTS
 from ..warehouse.transaction import Transaction
-from ..wording import listed
+from ..wording import counted, listed
 from ..work import Meter, Progress, is_remote, meanwhile, spread
 from .days.declared import changed_days, read_declared
 from .days.outdated import outdated_days, past_their_close, stale_hours
@@ -52,17 +53,24 @@ class Ingestion:
     warehouse: Warehouse
     progress: Progress | None = None
     feeds: Collection[str] | None = None  # by default, all
+    reread: bool = False  # unchanged files too
 
     def outstanding(self, snapshot: Snapshot, hashes: Hashes) -> tuple[Survey, bool]:
         """The state of the feeds, and whether there is work besides their new files."""
         settings = self.settings
-        found = survey(self.root, settings, snapshot, hashes, self.feeds)
+        found = survey(self.root, settings, snapshot, hashes, self.feeds, self.reread)
         hashes.save()
         instruments = snapshot.read(INSTRUMENTS)
+        remeasured = outdated_days(snapshot, instruments, settings).symbols()
+        if remeasured and found.first_format:
+            found.warnings.append(
+                f"an earlier release has read {counted(found.first_format, 'file')}, with fewer checks of "
+                "what their rows are. To read them again, run: volhouse ingest --reread"
+            )
         stale = (
             changed_days(snapshot, read_declared(self.root, settings)).height
             or outdated_portfolios(snapshot, settings).symbols()
-            or outdated_days(snapshot, instruments, settings).symbols()
+            or remeasured
             or has_new_calendar(snapshot)
             or past_their_close(instruments, time.time_ns())
             or not stale_hours(instruments, settings).equals(instruments["stale_hours"])
@@ -152,6 +160,11 @@ class Ingestion:
                 result.refused.append(loaded.failure)
             else:
                 hashes.remember(source, loaded.content_hash)
+                if loaded.refusal and ledger.holds(loaded):
+                    result.warnings.append(
+                        f"the rows of {source.path} stay in use as they were read before. "
+                        f"To withdraw them, run: volhouse forget {shlex.quote(source.path)}"
+                    )
                 delivery = ledger.enter(loaded)
                 if loaded.refusal:
                     result.newly_refused[source.path] = loaded.refusal

@@ -143,7 +143,9 @@ def _completed(path: str, names: list[str], draft: _Draft, root: Path, ask: Ask)
             path = capturing
             del blanks["symbol"]
         else:
-            blanks["symbol"] += f"\n# If they hold several, and their names tell: path = {as_toml(capturing)}"
+            blanks["symbol"] += (
+                f"\n# If they hold several instruments, set no symbol, but: path = {as_toml(capturing)}"
+            )
     questions = {
         "symbol": f"The symbol of the one instrument in {path}",
         "timezone": f"The time zone of the times in {path}, such as America/New_York",

@@ -42,6 +42,11 @@ class Ledger:
         ordered = sorted(arrivals, key=lambda each: (each.source.modified, each.source.path, each.feed.name))
         self._places = {(each.feed.name, each.source.path): last + 1 + at for at, each in enumerate(ordered)}
 
+    def holds(self, loaded: "Loaded") -> bool:
+        """Whether this very content was accepted when it was last read."""
+        rows = self._by_path[loaded.arrival.source.path]
+        return any(row["status"] == "ingested" and row["content_hash"] == loaded.content_hash for row in rows)
+
     def enter(self, loaded: "Loaded") -> int:
         """Record an accepted or a refused file, and return the number of its delivery."""
         feed, path = loaded.arrival.feed, loaded.arrival.source.path

@@ -37,6 +37,7 @@ class Survey:
     arrivals: list[Arrival] = field(default_factory=list)  # new, changed, or under other settings
     found: set[tuple[str, str]] = field(default_factory=set)  # every feed and path that is there now
     unchanged: int = 0
+    first_format: int = 0  # of those, the files that were read under format 1
     withdrawn: list[int] = field(default_factory=list)  # refused deliveries whose files have left
     still_right: list[int] = field(default_factory=list)  # deliveries that new instrument tables leave valid
     problems: list[str] = field(default_factory=list)
@@ -72,7 +73,12 @@ def unreadable(path: str, error: OSError) -> str:
 
 
 def survey(
-    root: Path, settings: Settings, snapshot: Snapshot, hashes: Hashes, only: Collection[str] | None = None
+    root: Path,
+    settings: Settings,
+    snapshot: Snapshot,
+    hashes: Hashes,
+    only: Collection[str] | None = None,
+    reread: bool = False,
 ) -> Survey:
     """Sort the files of all feeds, or `only` of those named, into arrivals, unchanged files and problems."""
     files = snapshot.scan(FILES).drop("skipped").collect()
@@ -86,8 +92,10 @@ def survey(
     def outdated(row: dict[str, Any]) -> bool:
         return row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
 
-    def fits_now(row: dict[str, Any]) -> bool:
-        """Whether a file that was refused for a day too large would now have more memory."""
+    def may_pass_now(row: dict[str, Any]) -> bool:
+        """Whether a file was refused under format 1, or for a day too large that may now fit."""
+        if row["status"] == "refused" and row["arrival"] is None:
+            return True
         return row["row_limit"] is not None and row["row_limit"] < day_limit()
 
     def sort(arrival: Arrival) -> None:
@@ -97,12 +105,13 @@ def survey(
             result.arrivals.append(arrival)
         elif row["status"] == "forgotten":
             result.unchanged += 1
-        elif outdated(row) or row["captures"] != arrival.captures or fits_now(row):
+        elif reread or outdated(row) or row["captures"] != arrival.captures or may_pass_now(row):
             result.arrivals.append(arrival)
         elif row["status"] == "refused":
             result.problems.append(row["error"])
         else:
             result.unchanged += 1
+            result.first_format += row["arrival"] is None
 
     for feed in settings.feeds:
         sources = None

@@ -61,3 +61,14 @@ def test_further_day_gives_what_a_fresh_project_gives(unpacked):
         for view in views:
             # The stored fits may come from another processor.
             assert_same(ours(f"FROM {view}"), without_clock(theirs(f"FROM {view}")), rel_tol=1e-5)
+
+
+def test_files_of_the_first_format_are_read_again_on_request(tmp_path):
+    with tarfile.open(FIXTURES / "simulated-format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    project = Project.open(tmp_path / "project")
+    first, days = project.ingest(), project.sql("FROM daily ORDER BY ALL")
+    assert (first.ingested, sum("--reread" in warning for warning in first.warnings)) == ([], 1)
+    again = project.ingest(reread=True)
+    assert (len(again.ingested), again.unchanged) == (first.unchanged, 0)
+    assert_frame_equal(project.sql("FROM daily ORDER BY ALL"), days)

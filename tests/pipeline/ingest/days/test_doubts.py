@@ -278,3 +278,18 @@ def test_real_data_raise_no_doubt(desk, market_data, path, feed, calendar):
     assert set(desk.issues()) <= {"missing days"}
     crashes = desk.project.sql("FROM daily WHERE date IN ('2010-05-06', '2015-08-24')")
     assert crashes.filter(pl.col("ret") < -3, status="ok").height == 2 * path.startswith("spy")
+
+
+@pytest.mark.parametrize("fault", ["suspended", "100 times"])
+def test_the_var_is_that_of_the_days_that_are_right(desk, fault):
+    desk.configure(feed=DAILY, forecast='models = ["riskmetrics"]\nar = 0\nmin_history = 20\nhorizons = []')
+    closes = 100 * np.exp(0.02 * (np.arange(90) % 2))  # every return is 2 or −2
+    rows = [f"{day},{close},{close},900" for day, close in zip(DAYS, closes, strict=True)]
+    if fault == "suspended":
+        rows[50:88] = [f"{day},{closes[49]},{closes[49]},0" for day in DAYS[50:88]]
+    else:
+        rows[85] = f"{DAYS[85]},{closes[85]},{100 * closes[85]},900"
+    desk.load(*rows, header="date,open,close,volume")
+    desk.project.refresh()
+    var = desk.column("SELECT var FROM var_forecasts WHERE level = 0.01 AND side = 'long' ORDER BY date")
+    assert var[-1] == approx(-2 * 2.326348, rel=0.02)
