@@ -61,9 +61,8 @@ def label_columns(table: Table, spare: Iterable[int]) -> dict[str, int]:
 
 
 def _is_size(name: str) -> bool:
-    return bool(_SIZE_WORDS.intersection(words := heading_words(name))) and not _PRICE_WORDS.intersection(
-        words
-    )
+    words = set(heading_words(name))
+    return bool(words & _SIZE_WORDS) and not words & _PRICE_WORDS
 
 
 @dataclass
@@ -128,9 +127,8 @@ class SeriesCheck:
         sides = [name for name in labels if gaps[name] == _WIDEST_SPREAD]
         for name, values in values_of.items():
             # A column that only repeats the side, such as a colour, is a side too.
-            if any(
-                ordered.select(pl.selectors.by_name(name, side)).n_unique() == len(values) < _FEW_NUMBERS
-                for side in sides
+            if len(values) < _FEW_NUMBERS and any(
+                ordered.select(pl.selectors.by_name(name, side)).n_unique() == len(values) for side in sides
             ):
                 gaps[name] = _WIDEST_SPREAD
             rows = ordered.select("symbol", "series", "time", "open", "price", "reach", label=_text(name))

@@ -22,7 +22,7 @@ from .dialect import HEADING, MAX_COLUMNS
 from .formatted_times import with_time_format
 from .header_levels import paired_names
 from .serial_dates import with_serial_dates
-from .sheets.json_text import check_unwrapped, is_json, is_side_file, json_sheets
+from .sheets.json_text import is_json, is_side_file, json_sheets
 from .sheets.sheet import check_alike, data_sheets, merit, named_sheets
 from .sheets.workbook import workbook_sheets
 from .side_tables import is_notes, is_side_sheet
@@ -106,11 +106,9 @@ def open_tables(opener: Opener, size: int, feed: Feed, *, as_stored: bool = Fals
                 try:
                     tables = _tables(member, feed, stack, as_stored)
                 except NoTableError as error:
-                    name = (
-                        ""
-                        if isinstance(error, EmptyTableError) or is_notes(member.name)
-                        else member.name.lower()
-                    )
+                    if member.name and (isinstance(error, EmptyTableError) or is_notes(member.name)):
+                        continue
+                    name = member.name.lower()
                     packed = name.endswith(_PACKED_SUFFIXES)
                     if not member.name or name.endswith(_TABLE_SUFFIXES) or (packed and feed.kind != "daily"):
                         raise
@@ -140,7 +138,6 @@ def _tables(
     if is_side_file(member, feed):
         return []
     if member.format == "text" and not is_json(member, feed.encoding):
-        check_unwrapped(member, feed.encoding)
         table = TextTable(member, feed.separator, feed.encoding)
         if not (as_stored or feed.columns or feed.format):
             _check_encoding(table, feed)

@@ -109,13 +109,14 @@ def find_layout(table: Table, feed: Feed, dated_path: bool, ignored: tuple[Role,
 
 def _candle_columns(table: Table) -> dict[Role, int]:
     """The roles of rows without a header, if they are an epoch, an open, a high, a low and a close."""
+    if not all(re.fullmatch(r"\d{10,19}", cell) for cell in sampled(table, 0)):
+        return {}
     rows = list(zip(*(sampled(table, at) for at in range(len(table.names))), strict=True))
     names = candle_names(rows) or ()
-    if names[:5] != _CANDLE[:5] or not all(re.fullmatch(r"\d{10,19}", row[0]) for row in rows):
-        return {}
     # Where all is flat, the columns could as well have another order.
-    ranged = sum(row[2] != row[3] for row in rows) > 1
-    return {role: names.index(role) for role in _CANDLE if role in names and ranged}
+    if names[:5] != _CANDLE[:5] or sum(row[2] != row[3] for row in rows) <= 1:
+        return {}
+    return {role: names.index(role) for role in _CANDLE if role in names}
 
 
 def _add_lesser_headings(table: Table, found: dict[Role, list[int]]) -> None:

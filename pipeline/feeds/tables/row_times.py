@@ -8,14 +8,13 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from ...settings.feed import Feed
-from ...settings.values import TimeUnit
 from ...units import DAY, SECOND
 from ..content_errors import NEEDS_TIMEZONE, ContentError
 from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
 from .clock_changes import Readings, abbreviations, second_passes, to_utc
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
-from .timestamps import Stamps, TimeParser, parse_counts, serial_milliseconds
+from .timestamps import Stamps, TimeParser, since_midnight
 
 _zone_names = cache(available_timezones)
 
@@ -92,7 +91,9 @@ class Clock:
         cells = self._cells(chunk)
         stamps = self._parser.parse(cells, chunk, by_row=cells)
         if self._layout.time_of_day and (unit := self._feed.time_unit):
-            return Stamps(stamps.time + _counted(chunk.cells[self._layout.columns["time"]], unit), naive=True)
+            return Stamps(
+                stamps.time + since_midnight(chunk.cells[self._layout.columns["time"]], unit), naive=True
+            )
         return stamps
 
     def _since_midnight(self, chunk: Chunk) -> pl.Series | None:
@@ -101,7 +102,7 @@ class Clock:
             return None
         cells = chunk.cells[self._layout.columns["time"]]
         if unit := self._feed.time_unit:
-            return _counted(cells, unit)
+            return since_midnight(cells, unit)
         if cells.dtype != pl.String or not (cells.str.len_bytes() == 15).all():
             return None
         packed = cells.cast(pl.Int64, strict=False)
@@ -158,13 +159,6 @@ class Clock:
         passes = second_passes(pl.concat(repeated), forward > back, distinct=self._layout.kind == "bars")
         # Tickers that stand side by side share their lines.
         return passes.unique("line") if ordered else passes.clear()
-
-
-def _counted(cells: pl.Series, unit: TimeUnit) -> pl.Series:
-    since = (
-        serial_milliseconds(cells).clip(-1, 10**9) * 10**6 if unit == "excel" else parse_counts(cells, unit)
-    )
-    return since.set(~since.is_between(0, DAY).fill_null(True), None)
 
 
 def _leading_digits(text: pl.Series) -> pl.Series:

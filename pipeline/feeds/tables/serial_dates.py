@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from ...settings.feed import Feed
+from ...units import DAY
 from .chunk import Converted, Table
 from .columns import DAILY_DATES, heading_key, heading_words, intraday_role, is_quantity, sampled
-from .timestamps import EXCEL_1970, SERIAL_DECIMALS, parse_counts, serial_milliseconds
+from .timestamps import EXCEL_1970, SERIAL_DECIMALS, parse_counts, since_midnight
 
 _SERIAL = re.compile(r"([1-7]\d{4}|0)([.,]\d+)?")
 _LIKE_YMMDD = re.compile(r"\d(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])")
@@ -104,6 +105,5 @@ def _as_date(cells: pl.Series) -> pl.Series:
 
 def as_time_of_day(cells: pl.Series) -> pl.Series:
     """Fractions of a day as times of day. Any other cell stays as it is."""
-    since = serial_milliseconds(cells)
-    times = since.set(~since.is_between(0, 86_399_999).fill_null(True), None) * 10**6
+    times = since_midnight(cells, "excel").replace(DAY, None)
     return times.cast(pl.Time).dt.to_string("%T%.3f").fill_null(cells.cast(pl.String))

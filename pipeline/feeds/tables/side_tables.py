@@ -8,12 +8,12 @@ from .chunk import Table
 from .columns import heading_key, heading_words, intraday_role, sampled
 from .timestamps import has_date, has_date_and_time
 
+_NOTES = re.compile(r"checksums?|(md5|sha\d*)(sums?)?|manifest|readme|notes|licen[cs]e")
 _NAMES = re.compile(
-    r"symbology|symbols|tickers|instruments|definitions?|metadata|manifest|conditions?|readme|notes"
-    r"|licen[cs]e|checksums?|(md5|sha\d*)(sums?)?|schema|splits?|dividends?|earnings|holidays|calendar"
+    rf"{_NOTES.pattern}|symbology|symbols|tickers|instruments|definitions?|metadata|conditions?"
+    r"|schema|splits?|dividends?|earnings|holidays|calendar"
 )
 _LISTS = re.compile(r"compan(y|ies)|profiles?|fundamentals|securities|listings?|delisted|constituents")
-_NOTES = re.compile(r"checksums?|(md5|sha\d*)(sums?)?|manifest|readme|notes|licen[cs]e")
 _SUMMARIES = re.compile(r"summary|overview|pivot|stat(istic)?s")
 _SUMMARY_ROWS = 20
 _PRICES = ("price", "bid", "ask", "close")

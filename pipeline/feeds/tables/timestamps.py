@@ -162,14 +162,27 @@ class TimeParser:
 def parse_counts(cells: pl.Series, unit: TimeUnit) -> pl.Series:
     """Counts of a known unit, in nanoseconds."""
     if unit == "excel":
-        since, low, high = serial_milliseconds(cells), EXCEL_1970 * 86_400_000, _RANGE[1] // 10**6
-        return (since.set(~since.is_between(_FIRST_SERIAL, low + high).fill_null(True), None) - low) * 10**6
+        offset = EXCEL_1970 * 86_400_000
+        return (
+            _within(_serial_milliseconds(cells), _FIRST_SERIAL, offset + _RANGE[1] // 10**6) - offset
+        ) * 10**6
     return _scaled(
         cells, lambda whole: pl.when(whole.is_between(0, _RANGE[1] // UNITS[unit])).then(UNITS[unit])
     )
 
 
-def serial_milliseconds(cells: pl.Series) -> pl.Series:
+def since_midnight(cells: pl.Series, unit: TimeUnit) -> pl.Series:
+    """Times of day that are counts of a unit or fractions of a day, in nanoseconds. Null beyond 24:00."""
+    if unit == "excel":
+        return _within(_serial_milliseconds(cells), 0, 86_400_000) * 10**6
+    return _within(parse_counts(cells, unit), 0, DAY)
+
+
+def _within(counts: pl.Series, low: int, high: int) -> pl.Series:
+    return counts.set(~counts.is_between(low, high).fill_null(True), None)
+
+
+def _serial_milliseconds(cells: pl.Series) -> pl.Series:
     """A spreadsheet's days in milliseconds, or in whole minutes or seconds if their decimals tell no more.
 
     Saved as text, 09:30 becomes 0.39583, which taken at its word is just before 09:30.
@@ -265,7 +278,7 @@ def _nanoseconds(times: pl.Series) -> pl.Series:
     low, high = (bound // unit for bound in _RANGE)
     extremes = (counts.min(), counts.max())
     if not all(isinstance(value, int) and low <= value <= high for value in extremes):
-        counts = counts.set(~counts.is_between(low, high).fill_null(True), None)
+        counts = _within(counts, low, high)
     return counts * unit if unit > 1 else counts
 
 

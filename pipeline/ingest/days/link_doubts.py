@@ -29,7 +29,7 @@ def with_doubts(days: pl.DataFrame, max_jump: float) -> tuple[pl.DataFrame, pl.D
     following = night.shift(-1)
 
     def takes_back(gap: pl.Expr) -> pl.Expr:
-        return (free & ((gap + step).abs() <= step.abs() / 4)).fill_null(False)
+        return (free & _cancels(gap, step)).fill_null(False)
 
     days = days.with_columns(
         off_at_open=takes_back(night) | takes_back(pl.when(night.is_not_null()).then(step.shift(1))),
@@ -68,13 +68,17 @@ def with_doubts(days: pl.DataFrame, max_jump: float) -> tuple[pl.DataFrame, pl.D
     return days, doubt_rows((doubt for row in rows for doubt in _worded(row)), linked=True)
 
 
+def _cancels(other: pl.Expr, move: pl.Expr) -> pl.Expr:
+    return (other + move).abs() <= move.abs() / 4
+
+
 def _stands_apart(night: pl.Expr, following: pl.Expr) -> pl.Expr:
     """Whether two nights cancel, each far too large for the calm day between them and for those before."""
     size, variance = pl.min_horizontal(night.abs(), following.abs()), pl.col("variance")
     calm = (variance > 0) & (
         (100 * size) ** 2 >= 50 * pl.max_horizontal(variance, pl.col("usual_variance").shift(1).exp())
     )
-    return (calm & (size >= LEAST_STEP) & ((night + following).abs() <= night.abs() / 4)).fill_null(False)
+    return (calm & (size >= LEAST_STEP) & _cancels(following, night)).fill_null(False)
 
 
 def _between_sources() -> pl.Expr:

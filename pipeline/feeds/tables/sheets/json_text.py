@@ -29,17 +29,15 @@ Parse = Callable[[str], Any]
 
 
 def is_json(member: Member, encoding: str | None) -> bool:
-    return _START.match(opening(member, encoding)) is not None
-
-
-def check_unwrapped(member: Member, encoding: str | None) -> None:
-    """Name the cause where JSON follows a comment or a code fence, and would be taken for delimited text."""
-    first, _, rest = opening(member, encoding).lstrip().partition("\n")
+    """Raises for JSON under a comment or a code fence, which would be taken for delimited text."""
+    text = opening(member, encoding)
+    first, _, rest = text.lstrip().partition("\n")
     if first.startswith(("//", "/*", "```")) and _START.match(rest):
         raise NoTableError(
             f"its JSON follows a line that is no JSON ({example(1, first.strip())})",
             remedy="Delete that line",
         )
+    return _START.match(text) is not None
 
 
 def is_side_file(member: Member, feed: Feed) -> bool:
