@@ -12,7 +12,7 @@ from .dialect import count_values
 
 MAX_FOOTER = 12
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"((grand )?totals?|sum|summe|gesamt|mean|average|avg|median"
     r"|std\.? ?(dev)?|stdev|min|max|count|合计|合計)\W*",
     re.I,
@@ -67,4 +67,4 @@ def _is_summary(texts: dict[int, str], date: int | None, numbers: Collection[int
         return True
     if date is not None and _DATE.search(texts[date]):
         return False
-    return any(_SUMMARY.fullmatch(text) for at, text in texts.items() if at not in numbers)
+    return any(SUMMARY.fullmatch(text) for at, text in texts.items() if at not in numbers)

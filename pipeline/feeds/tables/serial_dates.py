@@ -38,7 +38,8 @@ def with_serial_dates(table: Table, feed: Feed) -> Table:
             if role == "date" or feed.kind == "daily":
                 is_serial = _are_no_seconds(values) or _are_whole(values * 1440, 1e-6)
             else:  # beside a date, it would rather count from midnight
-                is_serial = _are_no_seconds(values) and "date" not in roles and "{date}" not in feed.path
+                alone = "date" not in roles and "{date}" not in feed.path
+                is_serial = alone and _are_no_seconds(values, SERIAL_DECIMALS + 1)
             if is_serial:
                 converters[at] = _as_timestamp if (values % 1).any() else _as_date
     return Converted(table, converters) if converters else table
@@ -74,10 +75,11 @@ def _are_days(values: np.ndarray) -> bool:
     return bool(values.min() >= _YEAR_1980 or (len(days) >= 20 and np.is_busday(days).all()))
 
 
-def _are_no_seconds(values: np.ndarray) -> bool:
+def _are_no_seconds(values: np.ndarray, least: int = SERIAL_DECIMALS) -> bool:
     """Whether the decimals rule out seconds since midnight, which have the same size as serial dates.
 
-    Read as days, seconds would give odd times of day, and mostly a few rows on each of many days.
+    Read as days, seconds would give odd times of day, and mostly a few rows on each of many days. With
+    under `least` decimals only whole minutes tell, since five are always near some whole second.
     """
     decimals = max(len(f"{value:.10f}".rstrip("0").partition(".")[2]) for value in values)
     if decimals < SERIAL_DECIMALS:
@@ -85,6 +87,8 @@ def _are_no_seconds(values: np.ndarray) -> bool:
     seconds, rounding = values * 86_400, 0.6 * 86_400 * 10.0**-decimals
     if _are_whole(seconds / 60, rounding / 60):
         return True
+    if decimals < least:
+        return False
     dense = np.ptp(values) < 7 or len(values) >= 2 * len(np.unique(values // 1))
     return dense and (_are_whole(seconds, rounding) or (decimals == 10 and _are_whole(1000 * seconds, 0.01)))
 

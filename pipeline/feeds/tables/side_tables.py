@@ -6,16 +6,17 @@ from pathlib import PurePosixPath
 from ...settings.feed import Feed
 from .chunk import Table
 from .columns import heading_key, heading_words, intraday_role, sampled
+from .footers import SUMMARY
 from .timestamps import has_date, has_date_and_time
 
-_NOTES = re.compile(r"checksums?|(md5|sha\d*)(sums?)?|manifest|readme|notes|licen[cs]e")
+_NOTES = re.compile(r"checksums?|(md5|sha\d*)(sums?)?|manifest|readme|notes|licen[cs]e|symbols|tickers")
+_ACTIONS = re.compile(r"splits?|dividends?|earnings")
 _NAMES = re.compile(
-    rf"{_NOTES.pattern}|symbology|symbols|tickers|instruments|definitions?|metadata|conditions?"
-    r"|schema|splits?|dividends?|earnings|holidays|calendar"
+    rf"{_NOTES.pattern}|{_ACTIONS.pattern}"
+    r"|symbology|instruments|definitions?|metadata|conditions?|schema|holidays|calendar"
 )
 _LISTS = re.compile(r"compan(y|ies)|profiles?|fundamentals|securities|listings?|delisted|constituents")
 _SUMMARIES = re.compile(r"summary|overview|pivot|stat(istic)?s")
-_SUMMARY_ROWS = 20
 _PRICES = ("price", "bid", "ask", "close")
 _NUMBER = re.compile(r"[-+$€£¥]?\d[\d.,' ]*")
 
@@ -27,7 +28,8 @@ def is_notes(member: str) -> bool:
 
 def is_side_sheet(table: Table, name: str, feed: Feed) -> bool:
     """Whether a sheet whose header is not that of the others holds no prices, or only sums them up."""
-    sums_up = _SUMMARIES.fullmatch(heading_key(name)) and len(table.sample(0)) <= _SUMMARY_ROWS
+    cells = (cell for at in range(len(table.names)) for cell in sampled(table, at))
+    sums_up = _SUMMARIES.fullmatch(heading_key(name)) and any(map(SUMMARY.fullmatch, cells))
     return bool(sums_up) or is_side_table(table, feed)
 
 
@@ -51,11 +53,13 @@ def is_side_table(table: Table, feed: Feed) -> bool:
     if not headed and len(numeric) > 1:
         return False
     name = PurePosixPath(table.member.name).name
-    if any(map(_NAMES.fullmatch, heading_words(name))) and "adj" not in name.lower():
+    dated = [at for at in range(len(keys)) if _is_dated(table, at)]
+    # Dates beside decimals may be prices, whatever the name: Treasury notes, or a calendar spread.
+    names = _ACTIONS if dated and any(_is_decimal(table, at) for at in numeric) else _NAMES
+    if any(map(names.fullmatch, heading_words(name))) and "adj" not in name.lower():
         return True
     if (feed.kind != "daily" or any(map(_LISTS.fullmatch, heading_words(name)))) and _lists_symbols(table):
         return True
-    dated = [at for at in range(len(keys)) if _is_dated(table, at)]
     return not dated or set(numeric) <= set(dated[:1])
 
 

@@ -90,7 +90,7 @@ def survey(
     fingerprints = {feed.name: reading_fingerprint(feed) for feed in settings.feeds}
 
     def outdated(row: dict[str, Any]) -> bool:
-        return row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
+        return reread or row["fingerprint"] != fingerprints[row["feed"]] or row["delivery"] in misrouted
 
     def may_pass_now(row: dict[str, Any]) -> bool:
         """Whether a file was refused under format 1, or for a day too large that may now fit."""
@@ -105,7 +105,7 @@ def survey(
             result.arrivals.append(arrival)
         elif row["status"] == "forgotten":
             result.unchanged += 1
-        elif reread or outdated(row) or row["captures"] != arrival.captures or may_pass_now(row):
+        elif outdated(row) or row["captures"] != arrival.captures or may_pass_now(row):
             result.arrivals.append(arrival)
         elif row["status"] == "refused":
             result.problems.append(row["error"])
@@ -133,7 +133,7 @@ def survey(
             result.withdrawn.append(row["delivery"])
         elif row["status"] == "ingested" and not is_there and row["feed"] in fingerprints and outdated(row):
             gone.append(row["path"])
-    result.warnings += _cautions(settings, gone, result.found)
+    result.warnings += _cautions(settings, gone, result.found, reread)
     saw_all = not result.unreadable and (only is None or set(fingerprints) <= set(only))
     if saw_all and (left := unmatched_files(root, settings, {path for _, path in result.found})):
         result.warnings.append(
@@ -163,13 +163,14 @@ def _rerouted(snapshot: Snapshot, settings: Settings) -> tuple[set[int], list[in
     return wrong, [delivery for delivery in doubtful["delivery"] if delivery not in wrong]
 
 
-def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]]) -> list[str]:
+def _cautions(settings: Settings, gone: list[str], found: set[tuple[str, str]], reread: bool) -> list[str]:
     cautions = []
     if not settings.feeds:
         cautions.append("volhouse.toml has no [[feed]] table, so no file is read")
     if gone:
+        cause = "--reread" if reread else "a changed feed or a new instrument"
         cautions.append(
-            f"a changed feed or a new instrument needs {counted(len(gone), 'file')} read again, whose "
+            f"{cause} needs {counted(len(gone), 'file')} read again, whose "
             f"content is gone: {listed(gone)}. The rows stay as first read, until it is delivered again"
         )
     if twice := sorted(path for path, feeds in Counter(path for _, path in found).items() if feeds > 1):

@@ -24,6 +24,7 @@ def bars(table):
         ("contracts.csv", "symbol,tick,price\nES,0.25,5000\n"),
         ("company.csv", "Ticker,Name,First Date,Last Date,Cap\nA,Acme,2000-01-03,2024-03-05,1234.5\n"),
         ("meta.json", '{"symbol":"SPY","start":"2024-03-01","last_price":100.2,"rows":3}'),
+        ("symbols.csv", "symbol\nSPY\nIBM\n"),
         ("checksums.csv", "file,hash\nprices.csv,ab12cd\n"),
     ],
 )
@@ -41,6 +42,12 @@ def test_a_member_that_may_hold_prices_is_never_passed_over(refusal, zipped, bar
 @pytest.mark.parametrize("name", ["securities_0306.csv", "notes_0306.csv"])
 def test_a_corrupt_member_is_not_excused_by_its_name(refusal, zipped, bars, name):
     assert "line 1 has a NUL" in refusal(zipped({name: "\0" * 99, "a.csv": bars(1)}))
+
+
+@pytest.mark.parametrize("name", ["treasury_notes_2024.csv", "calendar_spread.csv"])
+def test_dates_and_decimals_are_prices_under_a_side_files_name(read, zipped, name):
+    members = {"a.csv": "Date,DGS10\n2024-03-04,4.25\n", name: "Date,DGS10\n2024-03-05,4.5\n"}
+    assert read(zipped(members), kind="daily")["close"] == [4.25, 4.5]
 
 
 def test_a_daily_member_is_not_passed_over_for_its_name(read, zipped):

@@ -23,7 +23,8 @@ def ticks(header, cells):
 @given(st.lists(st.integers(0, 5 * 86_400), max_size=20), st.integers(5, 12))
 def test_whole_seconds_survive_any_number_of_decimals_from_five(read, seconds, decimals):
     seconds = [34_200, *seconds]
-    text = ticks("time", (f"{45365 + second / 86_400:.{decimals}f}" for second in seconds))
+    heading = "time" if decimals > 5 else "date"
+    text = ticks(heading, (f"{45365 + second / 86_400:.{decimals}f}" for second in seconds))
     for unit in (None, "excel"):
         assert read(text, time_unit=unit)["time"] == [MIDNIGHT + second * SECOND for second in seconds]
 
@@ -57,6 +58,12 @@ def test_seconds_since_midnight_are_never_taken_for_days(refusal, decimals):
 def test_seconds_beside_a_date_are_never_taken_for_days(refusal, decimals):
     cells = (f"2024-03-14,{45_000 + n * 0.01234567891:.{decimals}f}" for n in range(9))
     assert "time_unit" in refusal(ticks("date,time", cells))
+
+
+def test_five_decimals_under_a_heading_of_time_are_days_only_on_whole_minutes(read, refusal):
+    assert "time_unit" in refusal(ticks("time", (f"{45_000 + n * 0.01234:.5f}" for n in range(500))))
+    text = ticks("time", (f"{45365 + second / 86_400:.5f}" for second in SECONDS))
+    assert read(text)["time"] == [MIDNIGHT + second * SECOND for second in SECONDS]
 
 
 def test_four_decimals_give_whole_minutes_once_the_unit_is_set(read):

@@ -99,9 +99,17 @@ def test_sheets_of_different_things_need_the_setting(read, refusal):
     assert 'no sheet "Quotes", but only "Cash", "Prices"' in refusal(book, sheet="Quotes")
 
 
-@pytest.mark.parametrize("name", ["Dividends", "Summary"])
-def test_a_sheet_that_is_named_as_no_prices_is_passed_over(read, name):
-    assert read(workbook({name: DIVIDENDS, "Sheet1": TICKS}))["price"] == PRICES
+STATISTICS = [["figure", *TICKS[0]], ["min", *TICKS[1]], ["max", *TICKS[2]]]
+
+
+@pytest.mark.parametrize(("name", "rows"), [("Dividends", DIVIDENDS), ("Summary", STATISTICS)])
+def test_a_sheet_that_is_named_as_no_prices_is_passed_over(read, name, rows):
+    assert read(workbook({name: rows, "Sheet1": TICKS}))["price"] == PRICES
+
+
+def test_prices_on_a_sheet_called_summary_do_not_give_way_to_another_sheets(refusal):
+    benchmark = [[*row, "note"] for row in TICKS]
+    assert "Add sheet = " in refusal(workbook({"Summary": TICKS, "Benchmark": benchmark}))
 
 
 @pytest.mark.parametrize("name", ["Company", "Treasury Notes", "Before split", "Summary"])
