@@ -15,7 +15,7 @@ from volhouse.models import History, Schedule, build, roll
 from volhouse.models.evaluation.backtests import dynamic_quantile
 from volhouse.models.evaluation.coverage import coverage_tests
 from volhouse.models.evaluation.losses import qlike, quantile_loss
-from volhouse.models.rolling import usable_days
+from volhouse.models.windows import usable_days
 from volhouse.pipeline import Project
 
 # Each market's files, more settings of its feed, and its calendar.

@@ -12,7 +12,7 @@ import polars as pl
 
 from volhouse.models import History, Schedule, build, roll
 from volhouse.models.registry import names
-from volhouse.models.rolling import usable_days
+from volhouse.models.windows import usable_days
 
 SERIES = ("fchi", "n225", "nsei")
 

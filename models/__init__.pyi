@@ -1,3 +1,4 @@
+from .calendar import Event as Event
 from .diagnostics.additive_outliers import correct_outliers as correct_outliers
 from .estimate import Estimate as Estimate
 from .estimate import fit as fit

@@ -16,7 +16,7 @@ from .abilities import HasRegimes, HasResiduals, Simulates, provides, require, t
 from .checks import DataError, as_history, check_series, complete_span
 from .interfaces import Covariances, Filtered, Fit, Floats, History, Model, Paths, Regimes
 from .registry import build
-from .rolling import needed_columns, usable_days
+from .windows import Windows, needed_columns
 
 if TYPE_CHECKING:
     from .diagnostics import Diagnostic
@@ -62,7 +62,7 @@ def fit(
         raise DataError(
             "the realized variance is negative on some days. Give the variance, not its logarithm"
         )
-    window = history[usable_days(built, history)]
+    window = Windows(built, history, len(history.returns)).at(-1)
     least = max(FEWEST_DAYS, DAYS_PER_PARAMETER * len(built.param_names))
     check_series(window.returns, least, are_returns=not traits(built).fits_levels)
     with np.errstate(all="ignore"):

@@ -1,13 +1,14 @@
 """The inputs and results of a model, and the methods that a model and its parts must have."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .calendar import Calendar, Dates, Event, Events, as_dates
 from .spec import REALIZED
 
 Floats = NDArray[np.float64]
@@ -105,11 +106,21 @@ class History:
     `returns` may be in any unit, and is NaN where a day has none. `realized`, the realized variance in that
     unit squared, is NaN where models of it must not use the day. `regressors` are further columns by name,
     each known at its own day's close. A slice or a boolean mask selects days.
+
+    `dates` tell `blend` of weekdays and holidays, and place the `events`, past and coming. `optional` names
+    the regressors that a forecast does without where they are NaN; a day that lacks another is left out.
+    `calendar` and `as_of` are set by the library.
     """
 
     returns: Floats
     realized: Floats
     regressors: Mapping[str, Floats] = field(default_factory=dict)
+    _: KW_ONLY
+    dates: Dates | None = None
+    events: Sequence[Event] = ()
+    optional: frozenset[str] = frozenset()
+    calendar: Calendar | None = None
+    as_of: np.datetime64 | None = None  # the day of the forecast, if it is later than the last one here
 
     def __post_init__(self) -> None:
         for name in ("returns", "realized"):
@@ -126,9 +137,35 @@ class History:
             if values.shape != self.returns.shape:
                 raise ValueError(f"{name} has the shape {values.shape}, and returns {self.returns.shape}")
 
+        object.__setattr__(self, "events", Events.of(self.events))
+        if self.dates is None:
+            if self.events:
+                raise ValueError("events need the dates of the returns. Give those too")
+            return
+        object.__setattr__(self, "dates", dates := as_dates(self.dates))
+        if dates.shape != self.returns.shape:
+            raise ValueError(f"dates has the shape {dates.shape}, and returns {self.returns.shape}")
+        if (dates[1:] <= dates[:-1]).any():
+            raise ValueError("dates must rise from each day to the next. Sort the days, and keep each once")
+        if self.calendar is None:
+            object.__setattr__(self, "calendar", Calendar(dates))
+
     def __getitem__(self, days: slice | NDArray[np.bool_]) -> "History":
-        regressors = {name: values[days] for name, values in self.regressors.items()}
-        return History(self.returns[days], self.realized[days], regressors)
+        part = object.__new__(History)  # a part of what was checked needs no checks, which a roll would feel
+        vars(part).update(
+            vars(self),
+            returns=self.returns[days],
+            realized=self.realized[days],
+            regressors={name: values[days] for name, values in self.regressors.items()},
+            dates=None if self.dates is None else self.dates[days],
+            as_of=None,
+        )
+        return part
+
+    @property
+    def today(self) -> np.datetime64 | None:
+        """The date after whose close the forecast is made, if there are dates."""
+        return self.as_of if self.as_of is not None or self.dates is None else self.dates[-1]
 
     def column(self, name: str) -> Floats:
         """The regressor `name`, or the realized variance for "rv". Raises ValueError if there is none."""

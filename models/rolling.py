@@ -11,6 +11,7 @@ from .abilities import Traits, traits
 from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
+from .windows import Windows
 
 # A chain of warm starts can stay in a poor optimum, so this often a refit also searches afresh.
 _RESTART_EVERY = 25
@@ -77,16 +78,6 @@ class _Forecast:
     tails: Floats | None = None  # VaR and shortfall, where they are not those of `fit`
 
 
-def needed_columns(model: Model, history: History) -> dict[str, Floats]:
-    columns = {"returns": history.returns} | ({"realized": history.realized} if model.uses_realized else {})
-    return columns | {name: history.column(name) for name in traits(model).regressors}
-
-
-def usable_days(model: Model, history: History) -> NDArray[np.bool_]:
-    usable = np.all([np.isfinite(values) for values in needed_columns(model, history).values()], axis=0)
-    return usable & (history.realized > 0) if model.uses_realized else usable
-
-
 def roll(
     model: Model,
     history: History,
@@ -109,12 +100,7 @@ def roll(
         raise ValueError(
             "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
         )
-    usable = usable_days(model, history)
-    usable_only, counts = history[usable], np.cumsum(usable)
-
-    def window(count: int) -> History:
-        return usable_only[max(0, count - schedule.window) : count]
-
+    windows = Windows(model, history, schedule.window)
     held = None if state is None else State.decode(state, model.param_names)
     tracked = schedule.levels if own.tracks_breaches else ()
     if held and (held.tracking.levels if held.tracking else ()) != tracked:
@@ -122,9 +108,9 @@ def roll(
     forecasts: dict[int, _Forecast] = {}
     # Trial parameters and degenerate data overflow. Every result is checked instead.
     with np.errstate(all="ignore"):
-        reason = _objection(model, own, window(int(usable.sum())), int(usable.sum()), schedule)
-        for day, count in enumerate(counts[first:].tolist(), first):
-            days = window(count)
+        reason = _objection(model, own, windows.at(-1), max(windows.counts, default=0), schedule)
+        for day, count in enumerate(windows.counts[first:], first):
+            days = windows.at(day)
             outcome = _objection(model, own, days, count, schedule) or _forecast(model, days, held, schedule)
             if isinstance(outcome, str):
                 # The state stays as it is, since a day with no row has nowhere to store one.

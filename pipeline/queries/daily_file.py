@@ -16,7 +16,8 @@ from ...models.checks import DataError, check_series, complete_span
 from ...models.estimate import Estimate, fit
 from ...models.interfaces import History, Model
 from ...models.registry import build
-from ...models.rolling import Rolled, Schedule, needed_columns, roll
+from ...models.rolling import Rolled, Schedule, roll
+from ...models.windows import needed_columns
 from ..errors import FileRefusedError, SettingsError, VolhouseError
 from ..feeds.content_errors import REDELIVER, ContentError, NoSuchColumnError
 from ..feeds.tables.cells import Table

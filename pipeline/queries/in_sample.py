@@ -6,7 +6,7 @@ import polars as pl
 from ...models.abilities import HasRegimes, HasResiduals, provides
 from ...models.interfaces import Fit, History, Model
 from ...models.risk.var import var_and_es
-from ...models.rolling import usable_days
+from ...models.windows import usable_days
 from ..refresh.evaluation.outcomes import whole_history
 from ..refresh.forecasts.job import model_of
 from ..refresh.forecasts.rows import with_tails

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from ....models.interfaces import Floats, History, Model
-from ....models.rolling import usable_days
 from ....models.state import State
+from ....models.windows import Windows
 from ...settings.schema import Settings
 from ...warehouse.snapshot import Snapshot
 from ..backlog import Backlog
@@ -48,8 +48,9 @@ def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.Dat
             if replay.job.state is None or replay.last_kept is None:
                 continue
             model = model_of(setup)
-            history = replay.days.history[: replay.days.before(replay.last_kept + dt.timedelta(1))]
-            window = history[usable_days(model, history)][-setup.window :]
+            window = Windows(model, replay.days.history, setup.window).at(
+                replay.days.before(replay.last_kept)
+            )
             params = State.decode(replay.job.state, model.param_names).params
             yield Origin(replay.symbol, name, replay.last_kept, model, window, params)
 
