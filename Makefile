@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench install-with-uv
 
 demo: .venv/.installed
 	$(BIN)/volhouse demo demo
@@ -27,9 +27,16 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; the first time takes a few minutes."
-	$(INSTALL) -e .
+	$(PIP) -e .
 	@touch $@
 
-.venv/.installed-%: .venv/.installed
-	$(INSTALL) -e '.[$*]'
-	@touch $@
+.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv; the first time takes a few minutes."
+	$(PIP) -e '.[$*]'
+	@touch $@ .venv/.installed
+
+# All that `lint` and `test` need, about ten times as fast. It is not the default, as uv ignores pip's settings.
+install-with-uv: | $(BIN)/pip
+	$(PIP) uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[test,lint]'
+	@touch .venv/.installed .venv/.installed-test .venv/.installed-lint
