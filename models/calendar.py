@@ -1,6 +1,7 @@
 """What is known of a day in advance: its date, its hours and its events."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 Dates = NDArray[np.datetime64]
 When = Literal["before", "during", "after"]
 
+_EARNINGS = re.compile(r"\bearnings?\b|^eps$|^((quarterly|interim|annual|[qh]\d|fy) )?results?$")
 _RECENT_DAYS = 60  # which tell the weekdays that a market trades on
 
 
@@ -57,9 +59,11 @@ class Events(tuple[Event, ...]):
 
     @cached_property
     def by_kind(self) -> dict[str, Series]:
-        found = {}
-        for kind in sorted({event.kind for event in self}):
-            own = sorted((event for event in self if event.kind == kind), key=lambda event: event.date)
+        """Names such as "Q3 earnings" are all of the kind "earnings"."""
+        groups, found = {}, {}
+        for event in sorted(self, key=lambda event: event.date):
+            groups.setdefault("earnings" if _EARNINGS.search(event.kind) else event.kind, []).append(event)
+        for kind, own in sorted(groups.items()):
             found[kind] = Series(
                 as_dates([event.date for event in own]),
                 as_dates([event.known or dt.date.min for event in own]),
@@ -90,6 +94,12 @@ class Calendar:
         later = following(dates if len(dates) else np.array([today]), lacking)
         hours = np.ones(len(dates)) if self.hours is None else self.hours[known]
         return Calendar(np.concatenate((dates, later)), np.concatenate((hours, np.ones(lacking))))
+
+    def after_holiday(self) -> NDArray[np.bool_]:
+        """Whether each day follows one without trading, on a weekday that usually has some."""
+        counts = np.bincount(weekdays(self.dates), minlength=7)
+        closed = np.busday_count(self.dates[:-1] + 1, self.dates[1:], weekmask=2 * counts > counts.max())
+        return np.append(False, closed > 0)
 
 
 def following(dates: Dates, count: int) -> Dates:

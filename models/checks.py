@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .interfaces import Floats, History
+from .abilities import traits
+from .interfaces import Floats, History, Model
 
 
 class DataError(ValueError):
@@ -35,6 +36,17 @@ def _column(name: str, values: Any) -> Floats:
     if array.ndim != 1:
         raise DataError(f"{name} must be one column, but has the shape {array.shape}")
     return array
+
+
+def check_inputs(model: Model, history: History) -> None:
+    """Refuse an input that is no positive level. A stray zero counts as missing."""
+    for name in traits(model).inputs:
+        values = history.column(name)
+        if (values < 0).mean() > 0.05:
+            raise DataError(
+                f'the input "{name}" is often negative. Give a positive level, such as VIX or a realized '
+                "variance, and not a return or a logarithm"
+            )
 
 
 def complete_span(columns: Mapping[str, Floats], places: ArrayLike | None = None) -> slice:

@@ -4,7 +4,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from .abilities import HasRegimes, HasResiduals, Simulates, provides, require, traits
-from .checks import DataError, as_history, check_series, complete_span
+from .calendar import Events
+from .checks import DataError, as_history, check_inputs, check_series, complete_span
 from .interfaces import Covariances, Filtered, Fit, Floats, History, Model, Paths, Regimes
 from .registry import build
 from .windows import Windows, needed_columns
@@ -39,6 +40,8 @@ def fit(
     *,
     realized: ArrayLike | None = None,
     regressors: Any = None,
+    dates: Any = None,
+    events: Iterable[Any] = (),
     **options: Any,
 ) -> "Estimate":
     """Fit one model to a whole series of daily returns, and return its `Estimate`.
@@ -46,7 +49,8 @@ def fit(
     `returns` is a NumPy array or a pandas or polars series, oldest first, in any unit, usually percent.
     `model` is a name with the `options` of `build`, or a model object. `realized` is the realized variance,
     in the returns' unit squared. `regressors` is a mapping or a data frame with the columns that the options
-    `x` and `mean_x` name. Empty values at either end are cut off.
+    `x` and `mean_x` name. Empty values at either end are cut off. `blend` takes the returns' `dates`, and
+    `events`, each an `Event` or a date.
 
     Raises ValueError for an impossible model or option, and for a series that has gaps, is constant, looks
     like prices, or has under 30 days or five a parameter. Warns if the fit does not converge.
@@ -56,7 +60,10 @@ def fit(
     built = build(model, **options) if isinstance(model, str) else model
     if built.uses_realized and realized is None:
         raise ValueError(f"{model} models realized variance, so it needs that column too")
-    history = as_history(returns, realized, regressors)
+    history = replace(as_history(returns, realized, regressors), dates=dates, events=Events.of(events))
+    if history.events and not traits(built).uses_events:
+        raise ValueError(f"{model} takes no events. Leave them out, or choose blend")
+    check_inputs(built, history)
     history = history[complete_span(needed_columns(built, history))]
     if built.uses_realized and (history.realized < 0).any():
         raise DataError(
@@ -198,7 +205,9 @@ class Estimate(BaseEstimate):
         model, result = self._model, self._fit
         scores = self._traits.scores(self._window, result.params)
         lags = sum(name[:2] in ("ar", "ma") and name[2:].isdigit() for name in model.param_names)
-        return diagnose(self.residuals, model.distribution, result.shape, scores=scores, mean_lags=lags)
+        # The forecast's shape may be that of an event's day.
+        shape = result.params[-len(result.shape) :] if self._traits.uses_events else result.shape
+        return diagnose(self.residuals, model.distribution, shape, scores=scores, mean_lags=lags)
 
     def summary(self) -> str:
         """The estimates and their standard errors as a table, or why the fit did not converge."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .abilities import Traits, traits
+from .checks import check_inputs
 from .interfaces import REGIMES, Fit, Floats, History, Model
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
@@ -100,6 +101,7 @@ def roll(
         raise ValueError(
             "regressors of the same day are unknown when it is forecast, so they cannot be rolled"
         )
+    check_inputs(model, history)
     windows = Windows(model, history, schedule.window)
     held = None if state is None else State.decode(state, model.param_names)
     tracked = schedule.levels if own.tracks_breaches else ()

@@ -10,7 +10,7 @@ from scipy import stats
 
 from volhouse.models import History, Schedule, build, roll
 from volhouse.models.interfaces import Fit
-from volhouse.models.realized.blend import WeeklyHar
+from volhouse.models.realized.weekly_har import WeeklyHar
 from volhouse.models.registry import distribution
 from volhouse.models.risk.var import Tracking, shifted_var_and_es, var_and_es
 from volhouse.models.state import State
@@ -126,8 +126,8 @@ def test_only_the_levels_lack_standard_errors_among_free_parameters(window, fitt
 
 def test_ar_is_ignored_and_other_options_are_refused():
     assert build("blend", ar=3).param_names == build("blend").param_names
-    with pytest.raises(ValueError, match="blend takes no x"):
-        build("blend", x=["vix"])
+    with pytest.raises(ValueError, match="blend takes no mean_x"):
+        build("blend", mean_x=["vix"])
 
 
 def test_quantiles_move_by_their_breaches_on_every_day_with_a_return(simulated):

@@ -1,0 +1,47 @@
+"""What other series, such as VIX, add to a forecast of ln RV."""
+
+import numpy as np
+
+from ..fitting.gaussian import least_squares, weighted_sum
+from ..interfaces import Floats, History
+from ..windows import without_gaps
+from .averages import exponential_averages
+
+_DECAYS = (0.6, 0.9, 0.98)
+_FURTHEST = np.log(4)
+_FEWEST_DAYS = 30
+
+
+def input_effects(window: History, names: tuple[str, ...], log_forecasts: Floats) -> Floats:
+    """A term to add to each of `log_forecasts`, which are made at the close of each day of the window.
+
+    Each input in turn explains what the forecasts still miss, beyond what the series' own past explains.
+    It adds nothing on a day that lacks it, and none at all is used that the last day lacks.
+    """
+    log_rv, effects = np.log(window.realized), np.zeros(len(log_forecasts))
+    own = np.array([np.ones(len(log_rv)), log_forecasts, *_with_averages(log_rv)])
+    for name in sorted(names):
+        logs = np.log(np.where(window.column(name) > 0, window.column(name), np.nan))
+        known = np.isfinite(logs)
+        if not known[-1] or known.sum() < _FEWEST_DAYS:
+            continue
+        terms = np.array(_with_averages(np.log(without_gaps(np.exp(logs)))))
+        controls, misses = np.vstack((own, effects)), log_rv[1:] - (log_forecasts + effects)[:-1]
+        effects[known] += _gain(controls[:, known], terms[:, known], misses[known[:-1]])
+    return np.clip(effects, -_FURTHEST, _FURTHEST)
+
+
+def _with_averages(values: Floats) -> list[Floats]:
+    return [values, *(exponential_averages(values, decay, values[0])[1:] for decay in _DECAYS)]
+
+
+def _gain(controls: Floats, terms: Floats, misses: Floats) -> Floats:
+    """How the terms move a regression's fit, times 1 − 1/F as James and Stein have it: noise adds little."""
+    both = np.vstack((controls, terms))
+    (without, before), (with_terms, after) = (least_squares(x[:, :-1], misses) for x in (controls, both))
+    left = np.square(after).sum()
+    explained = (np.square(before).sum() - left) / len(terms)
+    noise = left / (len(misses) - len(both))
+    if not explained > noise:
+        return np.zeros(both.shape[1])
+    return (1 - noise / explained) * (weighted_sum(with_terms, both) - weighted_sum(without, controls))
