@@ -104,6 +104,9 @@ def roll(
     level: Annotated[
         list[float] | None, typer.Option("--level", help="By default, five from 0.05 down.")
     ] = None,
+    horizon: Annotated[
+        int, typer.Option("--horizon", min=1, max=250, help="Days in each period. Periods do not overlap.")
+    ] = 1,
     sheet: Sheet = None,
 ) -> None:
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
@@ -125,7 +128,7 @@ def roll(
     request, warnings = Request(file, returns, realized, model, options, sheet), []
     try:
         with ProgressBars() as bars:
-            rows = roll_file(request, schedule, bars, warnings.append)
+            rows = roll_file(request, schedule, bars, warnings.append, horizon)
         emit(as_csv(rows))
     finally:
         warn(warnings)

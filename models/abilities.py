@@ -27,6 +27,7 @@ class Traits:
     scores: Callable[[History, Floats], Floats | None] = lambda window, params: None  # for Nyblom's test
     covariances: Callable[[History, Floats], Covariances] | None = None
     expected_returns: Callable[[History, Floats, int], Floats] | None = None  # if not linear in the errors
+    horizon_params: Callable[[Floats], Floats] = lambda params: params  # for the VaR of several days
     likelihood_params: Callable[[Floats], Sequence[str]] | None = None  # if `loglik` rests on only some
 
 

@@ -1,6 +1,5 @@
 """Fits and rolling forecasts on any daily table, outside a project."""
 
-import datetime as dt
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,11 +10,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...models.abilities import traits
+from ...models.abilities import Simulates, provides, traits
+from ...models.calendar import following
 from ...models.checks import DataError, check_series, complete_span
 from ...models.estimate import Estimate, fit
 from ...models.interfaces import History, Model
 from ...models.registry import build
+from ...models.risk.horizons import LOWEST_LEVEL
+from ...models.risk.periods import Periods, roll_periods, sum_after
 from ...models.rolling import Rolled, Schedule, roll
 from ...models.windows import needed_columns
 from ..errors import FileRefusedError, SettingsError, VolhouseError
@@ -61,35 +63,48 @@ def fit_file(request: Request, caution: Caution) -> Estimate:
 
 
 def roll_file(
-    request: Request, schedule: Schedule, progress: Progress | None, caution: Caution
+    request: Request, schedule: Schedule, progress: Progress | None, caution: Caution, horizon: int = 1
 ) -> pl.DataFrame:
-    """The columns of `var_forecasts`, plus `variance` and `realized`. `caution` is given any warnings."""
+    """The columns of `var_forecasts`, plus `variance` and `realized`. `caution` is given any warnings.
+
+    With a `horizon` above 1, a row is for a period of so many days, and `date` is the last of them.
+    """
     with _explaining(request):
         model = build(request.model, **request.options)
         if traits(model).fits_levels:
             raise ValueError(f"{request.model} fits a column's level, and gives no VaR. Try arfimax-skst")
+        if horizon > 1 and not provides(model, Simulates):
+            raise ValueError(f"{request.model} has no method simulate. Add one, or leave out --horizon")
         dates, history = _read(request, model, caution)
         check_series(history.returns, schedule.min_history, are_returns=True)
         rolled = roll(model, history, schedule, on_day=Meter(progress, "Forecasting", len(dates)).advance)
     if not len(rolled.as_of):
         raise VolhouseError(f"{request.path}: no forecast, since it {rolled.reason}.")
-    ahead = dates.extend(_following(dates))
+    for message in _cautions(rolled, len(history.returns)):
+        caution(message)
+    spans: Rolled | Periods = rolled
+    if horizon > 1:
+        meter = Meter(progress, "Simulating periods", len(rolled.as_of) / horizon)
+        spans = roll_periods(model, history, schedule, rolled, horizon, meter.advance)
+        if lacking := int(np.isnan(spans.es).any(axis=(1, 2)).sum()):
+            caution(
+                f"figures are empty in {counted(lacking, 'period')}, for a level below {LOWEST_LEVEL:g} "
+                "or paths whose variance runs away"
+            )
+    ahead = dates.extend(_following(dates, horizon))
     outcomes = {"ret": history.returns, "realized": history.realized}
     forecasts = pl.DataFrame(
         {
             "symbol": request.path.name.split(".")[0],
             "model": request.model,
-            "date": ahead.gather(rolled.as_of + 1),
-            "as_of": ahead.gather(rolled.as_of),
-            "variance": rolled.variance,
-            **{name: np.append(values, np.nan)[rolled.as_of + 1] for name, values in outcomes.items()},
-        },
-        nan_to_null=True,
+            "date": ahead.gather(spans.as_of + horizon),
+            "as_of": ahead.gather(spans.as_of),
+            "variance": spans.variance,
+            **{name: [sum_after(own, day, horizon) for day in spans.as_of] for name, own in outcomes.items()},
+        }
     )
-    rows = with_breach(with_tails(forecasts, rolled.var, rolled.es, schedule.levels))
+    rows = with_breach(with_tails(forecasts, spans.var, spans.es, schedule.levels).fill_nan(None))
     columns = "symbol model date side level as_of var es ret breach variance realized"
-    for message in _cautions(rolled, len(history.returns)):
-        caution(message)
     return rows.select(columns.split())
 
 
@@ -105,13 +120,11 @@ def _cautions(rolled: Rolled, days: int) -> list[str]:
     return cautions
 
 
-def _following(dates: pl.Series) -> pl.Series:
-    """What follows the last row: the next number, or the next date on a weekday that the file trades."""
+def _following(dates: pl.Series, count: int) -> pl.Series:
+    """What follows the last row: the next numbers, or the next dates on weekdays that the file trades."""
     if dates.dtype != pl.Date:
-        return dates.tail(1) + 1
-    weekdays = set(dates.tail(60).dt.weekday())
-    later = (dates[-1] + dt.timedelta(days) for days in range(1, 8))
-    return pl.Series([next(day for day in later if day.isoweekday() in weekdays)])
+        return pl.int_range(1, count + 1, eager=True) + dates[-1]
+    return pl.Series(following(dates.to_numpy(), count))
 
 
 def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, History]:

@@ -81,12 +81,12 @@ def _update(
     later = outdated_later(staged, settings, forecasts.due)
     later = [each.only(lambda key: key[0] in symbols and key not in failed) for each in later]
     for each in later:
-        each.delete(transaction, [*each.due, *each.gone])
+        each.clear(transaction)
         warnings += each.stamp(transaction)
     backtests, comparison, horizons, facts = (each.due for each in later)
     update_backtests(transaction, backtests, progress)
     update_comparison(transaction, settings.forecast, [symbol for symbol, _ in comparison], progress)
-    warnings += update_horizons(transaction, settings, list(horizons), progress)
+    warnings += update_horizons(transaction, settings, horizons, progress)
     update_facts(transaction, settings.forecast, [symbol for symbol, _ in facts])
     return warnings
 

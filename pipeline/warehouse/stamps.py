@@ -39,11 +39,17 @@ class Outdated:
         due = {key: since for key, since in self.due.items() if keep(key)}
         return replace(self, due=due, gone=list(filter(keep, self.gone)))
 
-    def delete(self, transaction: Transaction, keys: list[Key]) -> None:
+    def delete(self, transaction: Transaction, keys: list[Key], *, dated: bool = True) -> None:
         """Delete the result's rows for these keys. They can still be read until the next flush."""
         scope = key_frame(keys)
         for table in tables_of(self.result):
-            transaction.delete(table, scope if any(scope["model"]) else scope.drop("model"))
+            if dated or not table.dated_by:
+                transaction.delete(table, scope if any(scope["model"]) else scope.drop("model"))
+
+    def clear(self, transaction: Transaction) -> None:
+        """Delete what is gone, and the undated rows of what is due. Dated ones are replayed from a day on."""
+        self.delete(transaction, self.gone)
+        self.delete(transaction, list(self.due), dated=False)
 
     def postpone(self, transaction: Transaction, keys: Iterable[Key]) -> None:
         """Record that these could not be computed, so that they stay due from the same day."""

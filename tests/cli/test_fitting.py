@@ -89,6 +89,24 @@ def test_roll_gives_riskmetrics_by_arithmetic_and_ends_with_tomorrow(run, table)
     assert rows["breach"].to_list() == [*(table["r"][-2:] < rows["var"][:2]), None]
 
 
+def test_roll_over_ten_days_prints_periods_that_do_not_overlap(run, table):
+    line = "roll --returns r --realized rv --model constant-normal --ar 0 --min-history 375 --level 0.01"
+    daily, periods = (
+        pl.read_csv(io.StringIO(run(table, line + more).out), try_parse_dates=True).filter(side="long")
+        for more in ("", " --horizon 10")
+    )
+    assert periods.columns == daily.columns
+    assert periods["as_of"].to_list() == table["date"][374::10].to_list()
+    assert periods["date"].to_list() == [*table["date"][384::10], date(2021, 7, 20)]
+    for name, column in (("ret", "r"), ("realized", "rv")):
+        assert periods[name].to_list() == approx(
+            [*(table[column][day : day + 10].sum() for day in (375, 385)), None]
+        )
+    past = table["r"][:375].to_numpy()
+    assert periods["variance"][0] == approx(10 * past.var(), rel=1e-4)
+    assert periods["var"][0] == approx(norm.ppf(0.01, 10 * past.mean(), 10**0.5 * past.std()), rel=0.015)
+
+
 def test_arfima_fits_the_nile_s_level(volhouse, market_data):
     nile = market_data / "daily" / "nile.csv"
     found = json.loads(

@@ -1,8 +1,8 @@
-"""Where a simulation starts: the window and the parameters of a stored forecast."""
+"""Where a simulation starts: the window and the state of a stored forecast."""
 
 import datetime as dt
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,10 @@ from ....models.state import State
 from ....models.windows import Windows
 from ...settings.schema import Settings
 from ...warehouse.snapshot import Snapshot
+from ...warehouse.tables import FORECASTS
 from ..backlog import Backlog
 from ..forecasts.job import model_of
-from ..forecasts.replay import plan
+from ..forecasts.replay import FinishedDays, plan
 
 _BATCH_SYMBOLS = 64
 
@@ -35,24 +36,55 @@ class Origin:
         return np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest(), "little"))
 
 
+@dataclass(frozen=True)
+class StoredRoll:
+    """One symbol's forecasts by one model from some day on, and the days that they were made from."""
+
+    symbol: str
+    model: Model
+    days: FinishedDays
+    returns: Floats  # of `days`, as the views have them: NaN where one is missing or held back
+    windows: Windows
+    states: dict[dt.date, State]  # by as_of, oldest first
+
+    def window(self, as_of: dt.date) -> History:
+        return self.windows.at(self.days.before(as_of))
+
+
+def stored_rolls(
+    snapshot: Snapshot, settings: Settings, name: str, since: Mapping[str, dt.date]
+) -> Iterator[StoredRoll]:
+    """One for each symbol of `since`. It leaves out the states that this release cannot read."""
+    symbols = sorted(since, key=lambda symbol: (since[symbol], symbol))
+    for start in range(0, len(symbols), _BATCH_SYMBOLS):
+        batch = symbols[start : start + _BATCH_SYMBOLS]
+        # A roll that resumed on that day would start from just this history.
+        resumed = [Backlog(symbol, True, None, None, {name: since[symbol]}) for symbol in batch]
+        replays, outcomes = plan(snapshot, settings, resumed)
+        forecasts = snapshot.scan_symbols(FORECASTS, batch, since[batch[0]]).filter(model=name)
+        forecasts = forecasts.select("symbol", "as_of", "state").sort("as_of").collect()
+        for replay in replays:
+            symbol, setup = replay.symbol, replay.job.model
+            model = model_of(setup)
+            own = forecasts.filter(pl.col("as_of") >= since[symbol], symbol=symbol).drop("symbol")
+            returns = outcomes[setup.inputs].filter(symbol=symbol)["ret"].to_numpy()
+            windows = Windows(model, replay.job.history, setup.window)
+            yield StoredRoll(symbol, model, replay.days, returns, windows, _states(own, model))
+
+
 def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.DataFrame) -> Iterator[Origin]:
     """One for each symbol and as_of of `forecasts`, unless this release cannot read its stored state."""
-    setup = settings.setup(name)
-    for batch in forecasts.sort("as_of", "symbol").iter_slices(_BATCH_SYMBOLS):
-        # A roll that resumed on the next day would start from just this history and state.
-        resumed = [
-            Backlog(symbol, True, None, None, {name: as_of + dt.timedelta(1)})
-            for symbol, as_of in batch.select("symbol", "as_of").iter_rows()
-        ]
-        for replay in plan(snapshot, settings, resumed)[0]:
-            if replay.job.state is None or replay.last_kept is None:
-                continue
-            model = model_of(setup)
-            window = Windows(model, replay.days.history, setup.window).at(
-                replay.days.before(replay.last_kept)
-            )
-            params = State.decode(replay.job.state, model.param_names).params
-            yield Origin(replay.symbol, name, replay.last_kept, model, window, params)
+    days = dict(forecasts.select("symbol", "as_of").iter_rows())
+    for roll in stored_rolls(snapshot, settings, name, days):
+        if state := roll.states.get(as_of := days[roll.symbol]):
+            yield Origin(roll.symbol, name, as_of, roll.model, roll.window(as_of), state.params)
+
+
+def _states(forecasts: pl.DataFrame, model: Model) -> dict[dt.date, State]:
+    try:
+        return {as_of: State.decode(state, model.param_names) for as_of, state in forecasts.iter_rows()}
+    except ValueError:
+        return {}
 
 
 def obstacle(error: Exception) -> str:

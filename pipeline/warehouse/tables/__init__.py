@@ -18,6 +18,7 @@ from .forecasts import (
     STANDARDIZED_RETURNS,
     VAR_FORECASTS,
     VAR_HORIZONS,
+    VAR_PERIODS,
 )
 from .library import OXFORD_MAN, REALIZED_MEASURES
 from .measures import (

@@ -97,3 +97,12 @@ VAR_HORIZONS = Table(
     },
     result="horizons",
 )
+
+#: The same from earlier forecasts, one period after another, with what then happened.
+VAR_PERIODS = Table(
+    "var_periods",
+    ("symbol", "model", "horizon", "as_of", "side", "level"),
+    "as_of",
+    {**VAR_HORIZONS.columns, "date": DATE, "ret": REAL, "breach": FLAG},
+    result="horizons",
+)

@@ -9,7 +9,7 @@ from scipy.stats import norm
 from volhouse.models.interfaces import History
 from volhouse.models.registry import build
 from volhouse.models.risk.capital import requirements
-from volhouse.models.risk.horizons import horizon_var_and_es, running_returns, tails
+from volhouse.models.risk.horizons import horizon_risk, running_returns, tails
 
 # Residuals that are as normal as 4,000 numbers can be.
 SCORES = np.random.default_rng(0).permutation(norm.ppf((np.arange(4000) + 0.5) / 4000))
@@ -20,11 +20,12 @@ CONSTANT = build("constant-normal", ar=0), WINDOW, np.array([0.0, 4.0])
 @pytest.mark.parametrize("days", [2, 10, 60])
 def test_constant_normal_variance_scales_with_the_root_of_time(days):
     levels = np.array([0.05, 0.01])
-    var, es = horizon_var_and_es(*CONSTANT, days, (0.05, 0.01), np.random.default_rng(1))
+    var, es, variance = horizon_risk(*CONSTANT, days, (0.05, 0.01), np.random.default_rng(1))
     scale = 2 * math.sqrt(days) * np.array([[-1], [1]])
-    # Three standard errors of a 1% quantile of 20,000 are 3.4% of it.
-    assert var == pytest.approx(scale * norm.isf(levels), rel=0.035)
-    assert es == pytest.approx(scale * norm.pdf(norm.isf(levels)) / levels, rel=0.035)
+    assert variance == pytest.approx(4 * days)
+    # The paths' sums are stratified, which leaves little error where nothing else counts.
+    assert var == pytest.approx(scale * norm.isf(levels), rel=0.015)
+    assert es == pytest.approx(scale * norm.pdf(norm.isf(levels)) / levels, rel=0.015)
 
 
 def test_summed_garch_returns_have_the_analytic_term_structure():

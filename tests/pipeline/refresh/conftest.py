@@ -19,6 +19,8 @@ RESULTS = (
     "model_params",
     "model_status",
     "backtests",
+    "var_horizons",
+    "var_periods",
 )
 
 
