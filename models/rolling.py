@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .abilities import Traits, traits
 from .checks import check_inputs
 from .interfaces import REGIMES, Fit, Floats, History, Model
+from .risk.shocks import guarded
 from .risk.var import Tracking, shifted_var_and_es, var_and_es
 from .state import State
 from .windows import Windows
@@ -118,6 +119,7 @@ def roll(
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
             else:
+                outcome = replace(outcome, fit=guarded(model, days, outcome.fit, schedule.levels))
                 if tracked:
                     outcome = _track(model, outcome, held, float(history.returns[day]), tracked)
                 forecasts[day], held, reason = outcome, outcome.state, None

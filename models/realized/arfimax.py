@@ -13,6 +13,8 @@ from ..interfaces import Covariances, Distribution, Floats, History
 from ..spec import Spec
 from .two_step import RealizedFit, TwoStep
 
+_LARGEST_RETURN = 15.0  # in mean absolute returns. The variance grows exponentially with it.
+
 
 def arfimax(distribution: Distribution, spec: Spec, *, exact: bool = True) -> TwoStep:
     return TwoStep(partial(Arfimax, spec, exact=exact), distribution, spec)
@@ -47,7 +49,7 @@ class Arfimax:
         means, _ = self._errors.continue_errors(np.log(window.realized) - level[:days], params, shocks)
         variances = np.exp(level[days:] + means + params[-1] / 2)
         for day in range(1, ahead):
-            returns = standardized[:, day - 1] * np.sqrt(variances[:, day - 1])
+            returns = _bounded(standardized[:, day - 1] * np.sqrt(variances[:, day - 1]), window)
             variances[:, day] *= np.exp(params[1] * returns + params[2] * np.minimum(returns, 0.0))
         return variances
 
@@ -56,7 +58,7 @@ class Arfimax:
         days = len(window.returns)
         design = np.zeros((3 + len(self._x), days + ahead))
         design[0] = 1.0
-        design[1, 1 : days + 1] = window.returns
+        design[1, 1 : days + 1] = _bounded(window.returns, window)
         design[2] = np.minimum(design[1], 0.0)
         design[3:] = window.design(self._x, ahead)
         return design
@@ -64,3 +66,8 @@ class Arfimax:
     def _forecast(self, y: Floats, design: Floats, params: Floats, converged: bool) -> RealizedFit:
         means, _, loglik = self._errors.predict(y, design, params)
         return RealizedFit(params, loglik, converged, np.exp(means + params[-1] / 2))
+
+
+def _bounded(returns: Floats, window: History) -> Floats:
+    limit = _LARGEST_RETURN * np.abs(window.returns).mean()
+    return np.clip(returns, -limit, limit)

@@ -149,6 +149,8 @@ class _Learner:
 
     def learn(self, weights: Floats, prior: _Prior) -> Floats:
         """The factors on the variance of returns, where each day is of the kind with the chance `weights`."""
+        if not weights.any():
+            return np.ones(len(weights))
         days = np.flatnonzero(weights * self.seen)
         own, count = weights[days], weights[days].sum()
         shift = (own * self.excess[days]).sum() + prior.realized_days * math.log(prior.realized)

@@ -21,6 +21,7 @@ _TERMS = {
     "leverage_week": (1, 5),
     "leverage_month": (1, 22),
 }
+_LARGEST_NEWS = 8.0  # a gap, which realized variance misses, would otherwise have no bound
 
 
 def har(distribution: Distribution, spec: Spec) -> TwoStep:
@@ -64,5 +65,5 @@ class Har(LogRegression):
 
 
 def _series(log_rv: Floats, returns: Floats) -> Floats:
-    standardized = returns * np.exp(-log_rv / 2)
+    standardized = np.clip(returns * np.exp(-log_rv / 2), -_LARGEST_NEWS, _LARGEST_NEWS)
     return np.array([log_rv, standardized, np.minimum(standardized, 0.0)])

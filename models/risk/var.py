@@ -10,7 +10,9 @@ from ..interfaces import Distribution, Fit, Floats
 
 _STEP = 0.004  # of a shift, at the 5% level. Rarer breaches take longer steps.
 _LARGEST_SHIFT = math.log(2)
-_OUTWARD = np.array([[-1.0], [1.0]])
+_LEAST_LOSS = 0.05  # of the distance between the two sides
+#: The sign of a loss, for the long side and the short.
+OUTWARD = np.array([[-1.0], [1.0]])
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,19 @@ class Tracking:
         """A breach widens a quantile, and other days narrow it, in balance when the rate equals the level."""
         if not math.isfinite(outcome):
             return self.shifts
-        p, breaches = np.array(self.levels), _OUTWARD * outcome > _OUTWARD * self.var
+        p, breaches = np.array(self.levels), OUTWARD * outcome > OUTWARD * self.var
         steps = _STEP * (breaches - p) / np.sqrt(p / 0.05)
         return np.clip(self.shifts + steps, -_LARGEST_SHIFT, _LARGEST_SHIFT)
 
 
 def var_and_es(fit: Fit, distribution: Distribution, levels: tuple[float, ...]) -> Floats:
-    """Quantiles of the return, then its means beyond them; each is (side, level), long before short."""
-    return fit.mean + fit.sigma * _standard_tails(distribution, tuple(fit.shape.tolist()), levels)
+    """Quantiles of the return, then its means beyond them; each is (side, level), long before short.
+
+    Each is a loss, however large the mean.
+    """
+    spreads = fit.sigma * _standard_tails(distribution, tuple(fit.shape.tolist()), levels)
+    least = _LEAST_LOSS * (spreads[:, 1:] - spreads[:, :1])
+    return OUTWARD * np.maximum(OUTWARD * (fit.mean + spreads), least)
 
 
 def shifted_var_and_es(
@@ -42,12 +49,12 @@ def shifted_var_and_es(
 
     A level that would fall inside a more frequent one is moved out to it, and its shortfall as far.
     """
-    distances = _OUTWARD * (var_and_es(fit, distribution, levels) - fit.mean) * np.exp(shifts)
+    distances = OUTWARD * (var_and_es(fit, distribution, levels) - fit.mean) * np.exp(shifts)
     order, ordered = np.argsort(levels)[::-1], np.empty(distances.shape)
     ordered[0][:, order] = np.maximum.accumulate(distances[0][:, order], axis=1)
     beyond = distances[1] + (ordered[0] - distances[0])
     ordered[1][:, order] = np.maximum.accumulate(beyond[:, order], axis=1)
-    return fit.mean + _OUTWARD * ordered
+    return fit.mean + OUTWARD * ordered
 
 
 @lru_cache(maxsize=64)

@@ -39,7 +39,9 @@ def run(log_densities: Floats, logits: Floats) -> Chain:
     stay, leave = stay_and_leave(logits)
     filtered, _, logliks, *_ = _hamilton(log_densities, stay, leave)[1]
     before = np.column_stack([_steady(leave), filtered])
-    return Chain(float(logliks.sum()), advance(before, stay, leave), filtered)
+    return Chain(
+        float(logliks.sum() + log_densities.max(axis=0).sum()), advance(before, stay, leave), filtered
+    )
 
 
 def smooth(log_densities: Floats, logits: Floats) -> Floats:
@@ -63,7 +65,8 @@ def _steady(leave: Floats) -> Floats:
 
 def _hamilton(log_densities: Floats, stay: Floats, leave: Floats) -> tuple[Floats, Any]:
     transitions = np.array([[stay[0, :-1], leave[1, :-1]], [leave[0, :-1], stay[1, :-1]]])  # to, from, day
-    by_pair = np.repeat(log_densities[:, None], 2, axis=1)  # the smoother needs yesterday's regime too
+    relative = log_densities - log_densities.max(axis=0)  # a crash's own densities would underflow
+    by_pair = np.repeat(relative[:, None], 2, axis=1)  # the smoother needs yesterday's regime too
     return transitions, cy_hamilton_filter_log(_steady(leave), transitions, by_pair, 0)
 
 
