@@ -51,7 +51,7 @@ def status(
         raise SettingsError(
             f"--level {level:g} is not among the levels in volhouse.toml: {', '.join(map(str, levels))}"
         )
-    from ..pipeline.queries import health, next_var
+    from ..pipeline.queries import forecast_notes, health, next_var
 
     level, models = level or next_var.headline_level(levels), project.settings.forecast.models
     with project.snapshot() as query:
@@ -66,7 +66,7 @@ def status(
                 "positions": [] if losses is None else losses.to_dicts(),
                 "instruments": health.freshness(query).to_dicts(),
                 "data_issues": health.data_issues(query).to_dicts(),
-                "var": next_var.next_var(query, None, level, models).to_dicts(),
+                "var": forecast_notes.noted_var(query, level, models).to_dicts(),
                 "var_horizons": next_var.horizon_var(query, None, level, models).to_dicts(),
                 "no_forecast": next_var.model_states(query).drop("as_of").drop_nulls("reason").to_dicts(),
             }
@@ -141,10 +141,13 @@ def show_issues(query: Query) -> None:
 
 
 def show_next_var(query: Query, level: float, models: Sequence[str]) -> None:
-    from ..pipeline.queries.next_var import horizon_var, next_var
+    from ..pipeline.queries.forecast_notes import next_notes, noted_var
+    from ..pipeline.queries.next_var import horizon_var
 
     title = f"Next trading day's {percent(level)} VaR and expected shortfall, as returns in percent:"
-    _show_sides(title, next_var(query, None, level, models), "date")
+    _show_sides(title, noted_var(query, level, models), "date")
+    if notes := next_notes(query):
+        say("\n" + "\n".join(f"{symbol}: {note}" for symbol, note in notes))
     longer = horizon_var(query, None, level, models).rename({"horizon": "days"})
     _show_sides("The same over several trading days, by simulation:", longer, "days")
     show_reasons(query, None)
@@ -162,7 +165,11 @@ def _show_sides(title: str, risks: pl.DataFrame, period: str) -> None:
     if not risks.is_empty():
         say(f"\n{title}")
         table = long.join(short, on=keys, maintain_order="left")
-        show_table(table, dict.fromkeys(table.drop(keys).columns, "{:.3f}".format))
+        formats = dict.fromkeys(table.drop(keys).columns, "{:.3f}".format)
+        if "event" in risks.columns and risks["event"].count():
+            marks = risks.select("symbol", "event").unique().fill_null("")
+            table = table.join(marks, on="symbol", maintain_order="left")
+        show_table(table, formats)
 
 
 def show_reasons(query: Query, symbol: str | None) -> None:

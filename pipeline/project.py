@@ -17,10 +17,12 @@ from .ingest.deliveries.unmatched import INBOX
 from .ingest.result import IngestResult, Pending
 from .ingest.stage import Ingestion
 from .refresh.backlog import backlogs
+from .refresh.events import changed_events, declared_events
 from .refresh.result import RefreshResult
 from .settings.load import FILE_NAME, find_root, load_settings
 from .settings.schema import Settings
 from .warehouse.store import Warehouse
+from .warehouse.tables import CHANGED_HOURS
 from .warehouse.views import Parameters, Query, querying
 from .work import Progress
 
@@ -87,13 +89,15 @@ class Project:
     ) -> RefreshResult:
         """Bring stale forecasts and backtests up to date, for `symbols` or for all instruments.
 
-        A model that fails is in the result, and raises nothing.
+        Those that take a series of `symbols` as an input follow. A model that fails is in the result, and
+        raises nothing.
         """
         from .refresh.stage import refresh
 
         settings = self.settings
         with self._warehouse(settings).writing() as transaction:
-            return refresh(transaction, settings, _as_list(symbols), progress)
+            events = declared_events(self.root, settings)
+            return refresh(transaction, settings, _as_list(symbols), progress, events)
 
     def forget(self, path: str | os.PathLike[str], *, progress: Progress | None = None) -> list[str]:
         """Withdraw a delivered file and its measures, and return the symbols that now need a refresh.
@@ -117,7 +121,11 @@ class Project:
             found, has_work = Ingestion(self.root, settings, warehouse).outstanding(
                 snapshot, Hashes(warehouse.cache)
             )
-            stale = bool(backlogs(snapshot, settings))
+            stale = bool(backlogs(snapshot, settings) or snapshot.read(CHANGED_HOURS).height)
+            try:
+                stale = stale or changed_events(snapshot, declared_events(self.root, settings)).height > 0
+            except SettingsError:  # The refresh reports it, and prices are still taken in meanwhile.
+                stale = True
             return Pending(has_work or bool(found.arrivals), stale, found.problems, found.warnings)
 
     def sql(self, query: str, params: Parameters = None) -> pl.DataFrame:

@@ -1,6 +1,5 @@
 """Reads the user's file of overrides: stretches to drop, closes to set and doubted days to accept."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +7,10 @@ import polars as pl
 
 from ...models.spelling import did_you_mean
 from .content_errors import ContentError
-from .own_files import read_own_file
+from .own_files import read_own_file, time_of_day
 from .tables.cells import Table
 from .tables.columns import SYMBOLS, describe_columns, find_column
 from .tables.dated import Columns, read_dated
-from .tables.serial_dates import as_time_of_day
 
 HEADER = "symbol,date,action,from,until,close,note"
 SCHEMA = pl.Schema(dict.fromkeys(HEADER.split(","), pl.String) | {"date": pl.Date, "close": pl.Float64})
@@ -27,10 +25,6 @@ _HEADINGS = {
     "note": "note notes comment reason",
 }
 _START = f"Start it with the line {HEADER}"
-# A spreadsheet may put a date of its own before a time of day.
-_CLOCK = re.compile(
-    r"(?:18\d\d-\d\d-\d\d[ T])?(\d{1,2}):([0-5]\d)(?::([0-5]\d)(?:[.,]0*)?)?\s*([ap]m)?", re.I
-)
 
 
 def read_overrides(path: Path) -> pl.DataFrame:
@@ -93,13 +87,8 @@ def _line(row: dict[str, Any]) -> dict[str, Any]:
 def _clock(text: str | None, line: int) -> str | None:
     if text is None:
         return None
-    if re.fullmatch(r"0[.,]\d+", text):  # a spreadsheet's time that has lost its format
-        text = str(as_time_of_day(pl.Series([text])).item())
-    if match := _CLOCK.fullmatch(text):
-        hour, half = int(match[1]), (match[4] or "").lower()
-        if hour <= (12 if half else 23):
-            hour = hour % 12 + 12 * (half == "pm") if half else hour
-            return f"{hour:02}:{match[2]}:{match[3] or '00'}"
+    if clock := time_of_day(text):
+        return clock
     raise ContentError(
         f'"{text[:40]}" on line {line} is no time of day',
         remedy="Write it as 14:30 or 14:30:15, on the instrument's own clock",

@@ -15,13 +15,13 @@ from ..calendar import check_calendar
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.store import Warehouse
-from ..warehouse.tables import INSTRUMENTS
+from ..warehouse.tables import INSTRUMENTS, TRADING_HOURS
 from ..warehouse.transaction import Transaction
 from ..wording import counted, listed
 from ..work import Meter, Progress, is_remote, meanwhile, spread
 from .days.declared import changed_days, read_declared
 from .days.outdated import outdated_days, past_their_close, stale_hours
-from .days.trading_hours import has_new_calendar
+from .days.trading_hours import has_new_calendar, note_changed_hours
 from .deliveries.day_limit import DayLimit
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
@@ -193,7 +193,9 @@ class Ingestion:
         retire_portfolios(transaction, self.settings)
         declared = read_declared(self.root, self.settings)
         job = Measuring(transaction, self.settings, self.warehouse.ticks, declared, time.time_ns())
+        before = transaction.staged.read(INSTRUMENTS), transaction.staged.read(TRADING_HOURS)
         measured, notes = update_measures(job, ledger.close(), self.progress)
+        note_changed_hours(transaction, *before)
         storing = Meter(self.progress, "Storing", 1)
         portfolios, more_notes = update_portfolios(transaction, self.settings, measured)
         files = recount(transaction)

@@ -6,8 +6,9 @@ import polars as pl
 from ...models.abilities import HasRegimes, HasResiduals, provides
 from ...models.interfaces import Fit, History, Model
 from ...models.risk.var import var_and_es
-from ...models.windows import usable_days
+from ...models.windows import Windows, usable_days
 from ..refresh.evaluation.outcomes import whole_history
+from ..refresh.forecasts.context import with_context
 from ..refresh.forecasts.job import model_of
 from ..refresh.forecasts.rows import with_tails
 from ..settings.schema import Settings
@@ -16,7 +17,7 @@ from ..warehouse.snapshot import Snapshot
 
 def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: str) -> pl.DataFrame | str:
     """Rows like those of `var_outcomes`, or why there are none. An unknown `variance` is NaN."""
-    setup, levels = settings.setup(name), settings.forecast.levels
+    setup, levels = settings.setup(name, symbol), settings.forecast.levels
     model = model_of(setup)
     if provides(model, HasRegimes):
         return "has another distribution on each day, which a fit to the whole sample does not keep"
@@ -24,9 +25,12 @@ def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: s
         return "has no method `filtered`, which gives the fitted days"
     days = whole_history(snapshot, setup.inputs, symbol)
     regressors = {column: days[column].to_numpy() for column in setup.inputs.regressors}
-    history = History(days["ret"].to_numpy(), days["realized"].to_numpy(), regressors)
+    history = History(
+        days["ret"].to_numpy(), days["realized"].to_numpy(), regressors, dates=days["date"].to_numpy()
+    )
+    [history] = with_context(snapshot, settings, [(symbol, setup, history)])
     usable = usable_days(model, history)
-    window = history[usable]
+    window = Windows(model, history, len(days)).at(-1)
     if len(window.returns) < setup.min_history:
         return f"has {len(window.returns)} usable days, needs {setup.min_history}"
     if np.ptp(window.returns) == 0:

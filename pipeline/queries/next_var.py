@@ -41,6 +41,12 @@ def model_states(query: Query, symbol: str | None = None) -> pl.DataFrame:
     return query(f"{_STATES} ORDER BY symbol, model", [symbol])
 
 
+def only_current(query: Query, rows: str, symbol: str | None) -> pl.DataFrame:
+    """Of the `rows` that this SQL selects, by symbol, model and as_of, those of current forecasts."""
+    current = f"FROM ({_STATES}) WHERE reason IS NULL"
+    return query(f"FROM ({rows}) SEMI JOIN ({current}) USING (symbol, model, as_of) ORDER BY ALL", [symbol])
+
+
 def next_var(
     query: Query, symbol: str | None = None, level: float | None = None, order: Sequence[str] = ()
 ) -> pl.DataFrame:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import polars as pl
@@ -14,6 +13,7 @@ from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.stamps import BEGINNING, Key, Outdated, outdated
 from ..warehouse.tables import INSTRUMENTS, MODEL_COMPARISON, MODEL_STATUS, STAMPS
+from .outside_changes import changed_inputs
 
 _LONG_HISTORY = dt.timedelta(days=365)
 
@@ -55,10 +55,12 @@ def backlogs(snapshot: Snapshot, settings: Settings) -> list[Backlog]:
 
 
 def outdated_forecasts(snapshot: Snapshot, settings: Settings) -> Outdated:
-    fingerprint_of, instruments = cache(settings.model_fingerprint), _instruments(snapshot)
+    instruments = _instruments(snapshot)
     keys = [(symbol, model) for symbol in instruments for model in settings.models_of(symbol)]
     changed = {key: instruments[key[0]]["changed_from"] for key in keys}
-    wanted = {key: fingerprint_of(key[1]) for key in keys}
+    for key, since in changed_inputs(snapshot, settings, keys).items():
+        changed[key] = min(since, changed[key] or since)
+    wanted = {(symbol, model): settings.model_fingerprint(model, symbol) for symbol, model in keys}
     return outdated(snapshot, "forecasts", wanted, changed, _bases(settings))
 
 
@@ -98,9 +100,7 @@ def outdated_later(snapshot: Snapshot, settings: Settings, rolled: Mapping[Key, 
 
 
 def horizon_models(settings: Settings) -> tuple[str, ...]:
-    forecast = settings.forecast
-    models = forecast.models[:1] if forecast.horizon_models is None else forecast.horizon_models
-    return tuple(dict.fromkeys(models))
+    return settings.forecast.simulated_models
 
 
 def forecasting(snapshot: Snapshot) -> pl.DataFrame:
@@ -129,4 +129,4 @@ def _instruments(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def _bases(settings: Settings) -> dict[str, str]:
-    return {name: table.base or name for name, table in settings.models.items()}
+    return {name: settings.base_of(name) for name in settings.models}

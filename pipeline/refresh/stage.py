@@ -10,22 +10,27 @@ from itertools import chain, groupby
 import polars as pl
 
 from ...models.abilities import traits
+from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
-from ..warehouse.stamps import BEGINNING
-from ..warehouse.tables import INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.stamps import BEGINNING, owe
+from ..warehouse.tables import CHANGED_HOURS, EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
+from ..wording import listed
 from ..work import Meter, Progress, cores, is_remote, spread
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
+from .events import changed_events, unused_events
 from .forecasts.job import metered, model_of, run_job
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
 from .forecasts.worker_pool import Workers
 from .horizons.simulation import update_horizons
-from .inputs import newest_grids
+from .inputs import PAIR, newest_grids
+from .outside_changes import changed_calendars, sources_of
 from .result import RefreshResult
 from .stylized_facts import update_facts
 from .summary import Summary
@@ -36,28 +41,91 @@ _WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker need
 
 
 def refresh(
-    transaction: Transaction, settings: Settings, symbols: Sequence[str] | None, progress: Progress | None
+    transaction: Transaction,
+    settings: Settings,
+    symbols: Sequence[str] | None,
+    progress: Progress | None,
+    events: pl.DataFrame | None = None,
 ) -> RefreshResult:
-    """Bring `symbols`, or all instruments, up to date."""
+    """Bring `symbols` and what reads their series, or all instruments, up to date with these `events`."""
     transaction.flush()
-    work, warnings = backlogs(transaction.staged, settings), []
+    warnings = _take_calendars(transaction, settings, EVENTS.empty() if events is None else events)
+    work = backlogs(transaction.staged, settings)
     if symbols is not None:
         chosen = set(symbols)
-        work = [backlog for backlog in work if backlog.symbol in chosen]
         known = {*transaction.staged.read(INSTRUMENTS)["symbol"], *(backlog.symbol for backlog in work)}
-        warnings = [
+        warnings += [
             f'"{symbol}" is not in the warehouse. To list its instruments, run: volhouse status'
             for symbol in sorted(chosen - known)
         ]
+        work = [each for each in work if each.symbol in chosen or _sources(settings, each) & chosen]
+        _leave_others(transaction, settings, work)
     summary, before = Summary(settings), transaction.staged.read(MODEL_STATUS)
     if work:
-        _check_models(settings)
+        _check_models(settings, work)
+        warnings += _idle_inputs(transaction.staged, settings, work)
         warnings += _update(transaction, settings, work, summary, progress)
         _mark_fresh(transaction, settings.forecast, {each.symbol for each in work})
     measured = [backlog.symbol for backlog in work if backlog.measured]
     publish(transaction, settings, measured, summary.failed)
     result = summary.result(measured, warnings)
     return replace(result, breaches=new_breaches(transaction.staged, before, measured))
+
+
+def _take_calendars(transaction: Transaction, settings: Settings, events: pl.DataFrame) -> list[str]:
+    """Store the events, and record which forecasts they or new hours outdate. Returns the warnings."""
+    staged = transaction.staged
+    edited, keys = changed_events(staged, events), staged.read(MODEL_STATUS).select(PAIR).rows()
+    owe(transaction, "forecasts", changed_calendars(staged, settings, keys, edited))
+    transaction.overwrite(EVENTS, events)
+    transaction.overwrite(CHANGED_HOURS, CHANGED_HOURS.empty())
+    transaction.flush()
+    return unused_events(events, settings, _stored(staged)) if edited.height else []
+
+
+def _stored(snapshot: Snapshot) -> list[str]:
+    return snapshot.read(INSTRUMENTS).drop_nulls("last_date")["symbol"].to_list()
+
+
+def _sources(settings: Settings, backlog: Backlog) -> set[str]:
+    return {source for model in backlog.replay for source in sources_of(settings, model, backlog.symbol)}
+
+
+def _leave_others(transaction: Transaction, settings: Settings, work: list[Backlog]) -> None:
+    """Record what is due outside this `work`, since the changes to inputs that tell it are about to go.
+
+    So do those of an input that is not refreshed itself, or each run would replay its readers again.
+    """
+    if not settings.series:
+        return
+    staged, symbols = transaction.staged, {each.symbol for each in work}
+    inputs = {source for each in work for source in _sources(settings, each)} - symbols
+    forecasts = outdated_forecasts(staged, settings)
+    later = [each.only(lambda key: key[0] in inputs) for each in outdated_later(staged, settings, {})]
+    readers = forecasts.only(lambda key: key[0] in inputs or bool(settings.series_of(key[1], key[0])))
+    for each in (readers, *later):
+        each.postpone(transaction, each.due)
+    changed = pl.when(~pl.col("symbol").is_in(list(inputs))).then("changed_from")
+    transaction.overwrite(INSTRUMENTS, staged.read(INSTRUMENTS).with_columns(changed_from=changed))
+    transaction.flush()
+
+
+def _idle_inputs(snapshot: Snapshot, settings: Settings, work: list[Backlog]) -> list[str]:
+    """Warnings of inputs that have no days at all, and of those that no model reads."""
+    stored, warnings = _stored(snapshot), []
+    for symbol in sorted({source for each in work for source in _sources(settings, each)} - set(stored)):
+        hint = did_you_mean(symbol, stored) or "Deliver its prices, or take it out of volhouse.toml."
+        warnings.append(f'the input "{symbol}" is not in the warehouse. {hint}')
+    unread = [
+        each.symbol
+        for each in work
+        if each.replay
+        and settings.inputs_of("blend", each.symbol)
+        and "blend" not in map(settings.base_of, settings.models_of(each.symbol))
+    ]
+    if unread:
+        warnings.append(f'no model reads the inputs of {listed(unread)}. Add "blend" to [forecast] models.')
+    return warnings
 
 
 def _update(
@@ -91,8 +159,11 @@ def _update(
     return warnings
 
 
-def _check_models(settings: Settings) -> None:
+def _check_models(settings: Settings, work: list[Backlog]) -> None:
     pairs = [(name, owner) for owner in ("", *settings.portfolios) for name in settings.models_of(owner)]
+    pairs += [
+        (name, each.symbol) for each in work for name in each.replay if settings.inputs_of(name, each.symbol)
+    ]
     for name, owner in pairs:
         try:
             model_of(settings.setup(name, owner))

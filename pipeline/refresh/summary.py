@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ...models.rolling import Rolled
 from ..settings.forecast import USUAL_MINUTES
 from ..settings.schema import Settings
 from ..wording import counted, listed
+from .forecasts.context import missing_inputs
 from .forecasts.job import model_of
 from .forecasts.replay import Replay
 from .result import RefreshResult
@@ -45,8 +48,16 @@ class Summary:
             date = replay.days.next_dates[rolled.as_of[wrong_side][-1]]
             remark = f"has a VaR that is no loss, last for {date}: the mean forecast outweighs the risk in"
             self._notes[replay.symbol, remark].append(job.model.name)
+        for name, rows in groupby(missing_inputs(job, rolled), itemgetter(1)):
+            dates = [replay.days.dates[day] for day, _ in rows]
+            days = f"{counted(len(dates), 'day')} up to {dates[-1]}" if len(dates) > 1 else dates[0]
+            remark = f"lacked {name} at the close of {days}, and did without it in"
+            self._notes[replay.symbol, remark].append(job.model.name)
         if reason := replay.reason(rolled, self._settings):
-            self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model.name)
+            # An input of daily closes, such as VIX, is not expected to have a realized variance.
+            expected = model_of(job.model).uses_realized and not replay.days.minutes.any()
+            if not (expected and f"{replay.symbol}.close" in self._settings.series):
+                self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model.name)
         elif model_of(job.model).uses_realized:
             last = np.flatnonzero(np.isfinite(history.returns) & (history.realized > 0))[-1]
             if len(history.returns) - 1 - last > _DATED_AFTER:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from ..queries.forecast_notes import next_events, next_notes
 from ..queries.next_var import headline_level, horizon_var, model_states, next_var
 from ..refresh.inputs import on_model_grid
 from ..settings.schema import Settings
@@ -74,6 +75,15 @@ class Instrument:
     def next_day(self) -> pl.DataFrame:
         sigmas = self.forecasts.select("model", "date", "sigma")
         return next_var(self.query, self.symbol).join(sigmas, on=["model", "date"], how="left")
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The events of the next trading day, and the inputs that its forecasts lack."""
+        return [note for _, note in next_notes(self.query, self.symbol)]
+
+    @cached_property
+    def next_events(self) -> list[str]:
+        return next_events(self.query, self.symbol)["event"].unique(maintain_order=True).to_list()
 
     @cached_property
     def models(self) -> list[str]:

@@ -45,6 +45,7 @@ class OverviewRow:
     issues: int
     issue_kinds: list[str]
     headline: Headline
+    events: list[str]  # of the next trading day
 
     @property
     def concerns(self) -> list[str]:
@@ -63,7 +64,15 @@ class OverviewRow:
 def overview_row(instrument: Instrument, page: str) -> OverviewRow:
     kinds = instrument.issues["issue"].unique().sort().to_list()
     line = headline(instrument, next(iter(instrument.models), None))
-    return OverviewRow(instrument.symbol, page, instrument.last_date, len(instrument.issues), kinds, line)
+    return OverviewRow(
+        instrument.symbol,
+        page,
+        instrument.last_date,
+        len(instrument.issues),
+        kinds,
+        line,
+        instrument.next_events,
+    )
 
 
 def pair_sides(rows: pl.DataFrame, model: str | None) -> list[Sides]:

@@ -34,6 +34,7 @@ class Forecast(Section):
     refit_every: Whole = Field(default=1, ge=1)
     horizons: Annotated[tuple[Annotated[Whole, Field(ge=2, le=250)], ...], AfterValidator(distinct)] = (10,)
     horizon_models: tuple[str, ...] | None = None  # by default, the first of `models`
+    events: str | None = Field(default=None, min_length=1)
     start: Day | None = None
     levels: Annotated[
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
@@ -45,6 +46,10 @@ class Forecast(Section):
     def fixed_minutes(self) -> int | None:
         """`minutes` if the user wrote it. None leaves the grid to what each day was measured on."""
         return self.minutes if "minutes" in self.model_fields_set else None
+
+    @property
+    def simulated_models(self) -> tuple[str, ...]:
+        return distinct(self.models[:1] if self.horizon_models is None else self.horizon_models)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .clean import Clean
 from .section import Section
+from .series import SeriesNames
 from .values import Day, Zone
 
 
@@ -90,6 +91,7 @@ class Instrument(Section):
     roll: Literal["volume", "nearest"] = "volume"
     auction_minutes: float | None = Field(default=None, gt=0, le=120)
     stale_hours: Annotated[Literal[False] | int | float, BeforeValidator(_stale_hours)] = 24
+    inputs: SeriesNames = ()
     clean: Clean = Clean()
 
     @model_validator(mode="after")

@@ -11,12 +11,10 @@ from ...models.registry import check_name
 from ...models.spec import REALIZED
 from ..measure_list import MEASURES
 from .section import Section
+from .series import check_regressor
 
 Lags = Annotated[int, Field(ge=0, le=22, strict=True)]
 Days = Annotated[int, Field(ge=20, strict=True)]
-
-#: What a model may take as a regressor, besides its own realized variance and the library's measures.
-DAILY_REGRESSORS = ("ret", "ret_overnight", "ret_intraday")
 
 
 @dataclass(frozen=True)
@@ -78,10 +76,7 @@ class ModelTable(Section):
     @field_validator("x", "mean_x")
     @classmethod
     def _are_stored(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        known = (REALIZED, *DAILY_REGRESSORS, *MEASURES)
-        if unknown := [name for name in names if name not in known]:
-            raise ValueError(f'"{unknown[0]}" is no regressor. Choose from: {", ".join(known)}')
-        return names
+        return tuple(map(check_regressor, names))
 
     @field_validator("realized")
     @classmethod
@@ -93,8 +88,12 @@ class ModelTable(Section):
             )
         return name
 
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return (*(self.x or ()), *(self.mean_x or ()))
+
     def check_library(self, model: str, library: tuple[str, ...]) -> None:
-        for name in (self.realized, *(self.x or ()), *(self.mean_x or ())):
+        for name in (self.realized, *self.regressors):
             if name in MEASURES and name not in library:
                 raise ValueError(
                     f'model "{model}" uses "{name}", which is not in [measures] library. Add it there'

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from .section import Section
+from .series import SeriesNames
 from .values import distinct
 
 MOST_MEMBERS = 200  # a day stores a row for each pair
@@ -13,6 +14,7 @@ MOST_MEMBERS = 200  # a day stores a row for each pair
 class Portfolio(Section):
     weights: dict[str, Annotated[float, Field(strict=True)]]
     models: Annotated[tuple[str, ...], AfterValidator(distinct)] = ()  # besides those of [forecast]
+    inputs: SeriesNames = ()
 
     @model_validator(mode="before")
     @classmethod

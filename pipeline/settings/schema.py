@@ -11,6 +11,8 @@ from pydantic import Field, model_validator
 
 from ...models.registry import PORTFOLIO_MODELS, check_name
 from ...models.spec import REALIZED
+from ...models.spelling import did_you_mean
+from ..measure_list import MEASURES
 from .clean import Clean
 from .feed import Feed
 from .forecast import USUAL_MINUTES, Forecast
@@ -19,9 +21,11 @@ from .measures import Measures
 from .model import Inputs, ModelTable, Setup
 from .portfolio import Portfolio
 from .section import Section, fingerprint
+from .series import PORTFOLIO_COLUMNS, check_level, column_of, symbol_of
 
 
-def _pattern(text: str) -> re.Pattern[str]:
+def symbol_pattern(text: str) -> re.Pattern[str]:
+    """Matches symbols, with * for any characters and ? for one."""
     return re.compile(re.escape(text).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL)
 
 
@@ -84,12 +88,63 @@ class Settings(Section):
                 raise ValueError(f'the minutes of model "{name}" are not among [measures] minutes. Add them')
         return self
 
+    @model_validator(mode="after")
+    def _series_exist(self) -> Self:
+        for name in self.series:
+            symbol, column = symbol_of(name), column_of(name)
+            if symbol in self.portfolios and column not in PORTFOLIO_COLUMNS:
+                raise ValueError(f'"{name}" is not stored. A portfolio has: {", ".join(PORTFOLIO_COLUMNS)}')
+            if symbol not in self.portfolios and self.table_of(symbol) is None:
+                hint = did_you_mean(symbol, [*self.instruments, *self.portfolios])
+                remedy = hint or f'Add [instrument."{symbol}"]'
+                raise ValueError(f'"{name}" is a series of {symbol}, which is no instrument. {remedy}')
+            if column in MEASURES and column not in self.measures.library:
+                raise ValueError(f'"{name}" needs "{column}", which is not in [measures] library. Add it')
+        for name, table in self.models.items():
+            for regressor in (table.x or ()) if (table.base or name) == "blend" else ():
+                check_level(regressor)
+        return self
+
+    @cached_property
+    def series(self) -> tuple[str, ...]:
+        """Every other series that the settings name, such as "VIX.close"."""
+        owners = (*self.instruments.values(), *self.portfolios.values())
+        regressors = (name for table in self.models.values() for name in table.regressors if symbol_of(name))
+        return tuple(dict.fromkeys((*(name for owner in owners for name in owner.inputs), *regressors)))
+
+    def series_of(self, model: str, symbol: str) -> tuple[str, ...]:
+        """The other series that a model reads for this symbol."""
+        named = self.models[model].regressors if model in self.models else ()
+        return tuple(dict.fromkeys((*filter(symbol_of, named), *self.inputs_of(model, symbol))))
+
+    def inputs_of(self, model: str, symbol: str) -> tuple[str, ...]:
+        """The `inputs` of the symbol's table, for `blend`. That has the symbol's own rv already."""
+        if not (symbol and self.series) or self.base_of(model) != "blend":
+            return ()
+        owner = self.portfolios.get(symbol) or self.instruments.get(self.table_of(symbol) or "")
+        return tuple(name for name in (owner.inputs if owner else ()) if name != f"{symbol}.{REALIZED}")
+
+    def base_of(self, model: str) -> str:
+        return (self.models[model].base if model in self.models else None) or model
+
+    def reads_calendar(self, model: str) -> bool:
+        """Whether the model is given the trading hours and the events: `blend`, and a user's own class."""
+        return self.base_of(model) == "blend" or ":" in self.base_of(model)
+
+    def days_forecast(self, model: str) -> int:
+        """The model's longest horizon, in trading days."""
+        return max(self.forecast.horizons if model in self.forecast.simulated_models else (), default=1)
+
+    def members_of(self, symbol: str) -> tuple[str, ...]:
+        """A portfolio's members, or else the symbol itself."""
+        return tuple(self.portfolios[symbol].weights) if symbol in self.portfolios else (symbol,)
+
     def models_of(self, symbol: str) -> tuple[str, ...]:
         further = self.portfolios[symbol].models if symbol in self.portfolios else ()
         return tuple(dict.fromkeys((*self.forecast.models, *further)))
 
     def setup(self, name: str, symbol: str = "") -> Setup:
-        """The model's own table, over the values of `[forecast]`. A portfolio's model needs its `symbol`."""
+        """The model's own table, over the values of `[forecast]`. `symbol` adds members or inputs."""
         table, usual = self.models.get(name, ModelTable()), self.forecast
         base = table.base or name
         shared = ("overnight", "window", "min_history", "refit_every")
@@ -99,7 +154,9 @@ class Settings(Section):
             options = {"ar": usual.ar} | options
         if base in PORTFOLIO_MODELS and symbol in self.portfolios:
             options["members"] = list(self.portfolios[symbol].weights)
-        regressors = tuple(sorted({*(table.x or ()), *(table.mean_x or ())} - {REALIZED}))
+        if further := self.inputs_of(name, symbol):
+            options["x"] = list(dict.fromkeys((*(table.x or ()), *further)))
+        regressors = tuple(sorted({each for each in table.regressors if not symbol_of(each)} - {REALIZED}))
         text = json.dumps(options, sort_keys=True, default=str)
         inputs = Inputs(table.minutes or usual.fixed_minutes, overnight, regressors, table.realized)
         return Setup(name, base, text, inputs, window, least, every, table.code_hash())
@@ -108,7 +165,7 @@ class Settings(Section):
     def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
         names = [name for name in self.instruments if "*" in name or "?" in name]
         names.sort(key=lambda name: -len(name.replace("*", "")))
-        return [(_pattern(name), name) for name in names]
+        return [(symbol_pattern(name), name) for name in names]
 
     def table_of(self, symbol: str) -> str | None:
         """The name of the symbol's instrument table: its own, else the longest pattern that matches."""
@@ -121,7 +178,9 @@ class Settings(Section):
     @cached_property
     def _futures(self) -> list[tuple[re.Pattern[str], str]]:
         return [
-            (_pattern(table.contracts), name) for name, table in self.instruments.items() if table.contracts
+            (symbol_pattern(table.contracts), name)
+            for name, table in self.instruments.items()
+            if table.contracts
         ]
 
     def stored_as(self, symbol: str) -> str | None:
@@ -140,7 +199,9 @@ class Settings(Section):
     def _measure_fingerprints(self) -> dict[str | None, str]:
         measures = self.measures.chosen("corporate_actions", "overrides")
         return {
-            name: fingerprint(table.chosen("clean", "stale_hours"), self.clean_of(name).chosen(), measures)
+            name: fingerprint(
+                table.chosen("clean", "stale_hours", "inputs"), self.clean_of(name).chosen(), measures
+            )
             for name, table in self.instruments.items()
         }
 
@@ -151,13 +212,24 @@ class Settings(Section):
     def portfolio_fingerprint(self, name: str) -> str:
         return fingerprint(self.portfolios[name].weights)
 
-    def model_fingerprint(self, model: str) -> str:
-        """A hash of the settings that the model's forecasts depend on."""
-        return fingerprint(self.published_hash(model), self.setup(model).inputs.minutes)
+    def model_fingerprint(self, model: str, symbol: str = "") -> str:
+        """A hash of the settings that the model's forecasts of this symbol depend on."""
+        series = self.series_of(model, symbol)
+        if (model, series) not in self._model_fingerprints:
+            books = [
+                self.portfolio_fingerprint(name) for name in map(symbol_of, series) if name in self.portfolios
+            ]
+            own = self.published_hash(model, symbol), self.setup(model).inputs.minutes
+            self._model_fingerprints[model, series] = fingerprint(*own, *books)
+        return self._model_fingerprints[model, series]
 
-    def published_hash(self, model: str) -> str:
+    @cached_property
+    def _model_fingerprints(self) -> dict[tuple[str, tuple[str, ...]], str]:
+        return {}
+
+    def published_hash(self, model: str, symbol: str = "") -> str:
         """The `settings_hash` of its published VaRs, in which an unnamed grid counts as the usual one."""
-        setup = self.setup(model)
+        setup = self.setup(model, symbol if self.inputs_of(model, symbol) else "")
         setup = replace(setup, inputs=replace(setup.inputs, minutes=setup.inputs.minutes or USUAL_MINUTES))
         setup = replace(setup, base=setup.base.rpartition(":")[2]) if setup.code else setup  # not its path
         return fingerprint(astuple(setup), self.forecast.start, self.forecast.levels)

@@ -53,12 +53,7 @@ class Outdated:
 
     def postpone(self, transaction: Transaction, keys: Iterable[Key]) -> None:
         """Record that these could not be computed, so that they stay due from the same day."""
-        owed = scope_frame({key: self.due[key] for key in keys}).with_columns(result=pl.lit(self.result))
-        stamps = owed.join(transaction.staged.read(STAMPS), on=STAMPS.order, how="left")
-        transaction.delete(STAMPS, stamps.select(STAMPS.order))
-        transaction.insert(
-            STAMPS, stamps.with_columns(pl.col("version").fill_null(format_version()), owed="since")
-        )
+        owe(transaction, self.result, {key: self.due[key] for key in keys})
 
     def stamp(self, transaction: Transaction) -> list[str]:
         """Record that all of it has been done. Returns what to tell the user."""
@@ -106,6 +101,15 @@ def outdated(
         if since := BEGINNING if causes or stored != fingerprint else first:
             due[key] = since
     return Outdated(result, wanted, due, [key for key in held if key not in wanted], reasons)
+
+
+def owe(transaction: Transaction, result: Result, days: Mapping[Key, dt.date]) -> None:
+    """Record that these are due from those days at the latest, until they are stamped."""
+    owed = scope_frame(days).with_columns(result=pl.lit(result))
+    stamps = owed.join(transaction.staged.read(STAMPS), on=STAMPS.order, how="left")
+    transaction.delete(STAMPS, stamps.select(STAMPS.order))
+    version = pl.col("version").fill_null(format_version())
+    transaction.insert(STAMPS, stamps.with_columns(version, owed=pl.min_horizontal("since", "owed")))
 
 
 def key_frame(keys: Iterable[Key]) -> pl.DataFrame:

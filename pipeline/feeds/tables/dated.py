@@ -17,7 +17,7 @@ from .cells import Chunk, Table, open_tables, trimmed
 from .clock_changes import to_wall
 from .columns import DAILY_DATES, find_column, only
 from .footers import WithoutFooter
-from .numbers import find_decimal_mark, parse_numbers
+from .numbers import MISSING, find_decimal_mark, parse_numbers
 from .timestamps import TimeParser, has_date, has_date_and_time
 
 logger = logging.getLogger("volhouse")
@@ -42,6 +42,7 @@ class Columns:
     texts: Mapping[str, int] = field(default_factory=dict)
     date_unit: TimeUnit | None = None  # of dates that are counts, where no feed says it
     may_be_percent: bool = False  # numbers may end in %, which is dropped, or be a formula's error
+    other_dates: Mapping[str, int] = field(default_factory=dict)  # whose cells may be empty
 
 
 def date_column(table: Table) -> int | None:
@@ -58,14 +59,20 @@ def date_column(table: Table) -> int | None:
 def dated_rows(
     table: Table, columns: Columns, feed: Feed, rejects: Rejects, **unusable: pl.Expr
 ) -> Generator[pl.DataFrame]:
-    """`line`, `date` if asked for, Float64 numbers and String texts. Only the last two may be null.
+    """`line`, `date` if asked for, and then other dates, Float64 numbers and String texts, which may be null.
 
     Unreadable rows go to `rejects`, as do those for which an `unusable` holds, with its name as the reason.
     `feed` may give the decimal mark, the dates' order or unit, and their zone.
     """
     mark = feed.decimal or find_decimal_mark(table, set(columns.numbers.values()))
     dates = None if columns.date is None else _Dates(table, columns.date, feed, columns.date_unit)
-    positions = {*columns.numbers.values(), *columns.texts.values(), columns.date}
+    others = {name: _Dates(table, at, feed, columns.date_unit) for name, at in columns.other_dates.items()}
+    positions = {
+        *columns.numbers.values(),
+        *columns.texts.values(),
+        *columns.other_dates.values(),
+        columns.date,
+    }
     with closing(table.chunks([at for at in positions if at is not None])) as chunks:
         for chunk in chunks:
             data = {"line": chunk.lines}
@@ -73,6 +80,10 @@ def dated_rows(
             if dates:
                 data["date"] = dates.read(chunk)
                 faults.append((BAD_TIME, data["date"].is_null()))
+            for name, at in columns.other_dates.items():
+                data[name] = others[name].read(chunk)
+                filled = ~trimmed(chunk.cells[at]).str.to_lowercase().is_in([*MISSING, "nat"])
+                faults.append((BAD_TIME, data[name].is_null() & filled.fill_null(False)))
             unreadable = pl.repeat(False, len(chunk.lines), eager=True)
             for name, at in columns.numbers.items():
                 cells = chunk.cells[at]

@@ -7,6 +7,7 @@ import polars as pl
 from ...calendar import sessions
 from ...measure_list import MEASURES
 from ...settings.schema import Settings
+from ...settings.series import column_of
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.tables import CORPORATE_ACTIONS, DAILY, DOUBTS, REALIZED_MEASURES, REALIZED_VARIANCE, Table
 from ...warehouse.transaction import Transaction
@@ -71,6 +72,7 @@ def relink(
             _differing(
                 replaced, days, [*_KEY, "ret", "ret_overnight", "status", "next_date", "likely_night"]
             ),
+            _differing(replaced, days, [*_KEY, "close", "ret_intraday"]),  # which may be a model's inputs
             _differing(old_variances, variances, variances.columns),
             _differing(old_measures, measures, [*_KEY, "minutes", *_compared(old_measures, settings)]),
         ]
@@ -95,6 +97,7 @@ def _compared(stored: pl.DataFrame, settings: Settings) -> list[str]:
     """The measures whose change outdates the forecasts: all but new ones that no model uses."""
     inputs = [settings.setup(model).inputs for model in (*settings.forecast.models, *settings.models)]
     used = {name for each in inputs for name in (each.measure, *each.regressors)}
+    used |= set(map(column_of, settings.series))
     return [name for name in MEASURES if name in used or stored[name].count()]
 
 

@@ -9,10 +9,11 @@ from ...settings.instrument import Instrument
 from ...settings.schema import Settings
 from ...units import DAY
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import DATE, SEGMENTS, TRADING_HOURS
+from ...warehouse.tables import CHANGED_HOURS, DATE, INSTRUMENTS, SEGMENTS, TRADING_HOURS
 from ...warehouse.transaction import Transaction
 
 _MARGIN = 30  # in days. A day's results depend on the trading days before and after it.
+_AHEAD = 430  # in days: the longest horizon of a forecast, and the weeks that tell its usual hours
 
 
 def has_new_calendar(snapshot: Snapshot) -> bool:
@@ -37,7 +38,7 @@ def update_hours(
         if own.is_empty() and (old["edition"] == edition()).all():
             tables.append(old)
             continue
-        reach = pl.concat([own["first"] // DAY - _MARGIN, own["last"] // DAY + _MARGIN]).cast(DATE)
+        reach = pl.concat([own["first"] // DAY - _MARGIN, own["last"] // DAY + _AHEAD]).cast(DATE)
         years = pl.concat([old["date"], reach]).dt.year().sort()
         instrument = settings.instruments[str(settings.table_of(members[0]))]
         new = _hours(instrument, years[0], years[-1], fingerprint)
@@ -80,3 +81,20 @@ def _affected(
     runs = changes.filter(~pl.col("same")).select("before", "after").unique().sort("after")
     nearest = extents.sort("first").join_asof(runs, left_on="first", right_on="after", strategy="forward")
     return dict(nearest.filter(pl.col("before") <= pl.col("last")).select("symbol", "before").iter_rows())
+
+
+def note_changed_hours(transaction: Transaction, instruments: pl.DataFrame, hours: pl.DataFrame) -> None:
+    """Compare with the `instruments` and `hours` before this ingest. Forecasts read hours beyond any tick."""
+    staged = transaction.staged
+    now, notes = staged.read(TRADING_HOURS), [staged.read(CHANGED_HOURS)]
+    pairs = staged.read(INSTRUMENTS).filter(pl.col("portfolio").is_null())
+    pairs = pairs.join(instruments.select("symbol", was="fingerprint"), on="symbol")
+    for (was, fingerprint), rows in pairs.drop_nulls(["was", "fingerprint"]).group_by("was", "fingerprint"):
+        old, new = hours.filter(fingerprint=was), now.filter(fingerprint=fingerprint)
+        year = pl.col("date").dt.year()
+        both = pl.concat([old, new]).drop("fingerprint", "edition", "assumed")
+        both = both.filter(year.is_in(each["date"].dt.year().implode()) for each in (old, new))
+        first = both.unique(keep="none")["date"].min() if old.height else dt.date.min
+        if first and new.height:
+            notes.append(rows.select("symbol", date=pl.lit(first)))
+    transaction.overwrite(CHANGED_HOURS, pl.concat(notes).group_by("symbol").min())

@@ -23,6 +23,7 @@ def unmatched_files(root: Path, settings: Settings, matched: Collection[str]) ->
         return []
     named = [
         *(value for _, value in settings.measures if isinstance(value, str)),
+        *filter(None, [settings.forecast.events]),
         *(feed.format for feed in settings.feeds if feed.format),
         *(table.base.rpartition(":")[0] for table in settings.models.values() if table.base),
     ]

@@ -1,6 +1,7 @@
 """The audit trail: each VaR as it was first issued, and the breaches that a refresh finds."""
 
 import datetime as dt
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -30,8 +31,11 @@ def publish(transaction: Transaction, settings: Settings, symbols: list[str], fa
     latest = issued.group_by(PAIR).agg(latest=pl.col("date").max())
     rows = rows.join(issued, on=PUBLISHED_VAR.order, how="anti").join(latest, on=PAIR, how="left")
     measured = dict(staged.read(INSTRUMENTS).select("symbol", "fingerprint").iter_rows())
-    own = {model: settings.published_hash(model) for model in newest["model"].unique()}
-    hashes = [fingerprint(measured[symbol], own[model]) for symbol, model in newest.select(PAIR).rows()]
+    own = cache(settings.published_hash)
+    hashes = [
+        fingerprint(measured[symbol], own(model, symbol if settings.inputs_of(model, symbol) else ""))
+        for symbol, model in newest.select(PAIR).rows()
+    ]
     transaction.insert(
         PUBLISHED_VAR,
         rows.filter((pl.col("date") >= pl.col("latest")).fill_null(True))

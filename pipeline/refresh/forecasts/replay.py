@@ -1,7 +1,7 @@
 """Where each model's roll starts again, and from which state."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,7 @@ from ...warehouse.stamps import BEGINNING, SCOPE
 from ...warehouse.tables import DATE, FORECASTS, MODEL_STATUS, PORTFOLIO_MEMBERS
 from ..backlog import Backlog
 from ..inputs import PAIR, finished_days, last_forecasts, rows_at
+from .context import with_context
 from .job import Job, model_of
 
 Outcomes = dict[Inputs, pl.DataFrame]
@@ -102,13 +103,19 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
     days = {(symbol, model): by_inputs[setups[model].inputs][symbol] for symbol, model, _ in scope}
     kept = _last_kept(snapshot, scope, days)
 
-    replays, lost = [], set()
-    for symbol, model, since in scope:
+    subjects = []
+    for symbol, model, _ in scope:
         own, setup = days[symbol, model], setups[model]
         history = own.history
+        if setup.base in PORTFOLIO_MODELS or settings.inputs_of(model, symbol):
+            setup = settings.setup(model, symbol)
         if setup.base in PORTFOLIO_MODELS:
-            setup, members = settings.setup(model, symbol), list(settings.portfolios[symbol].weights)
-            history = _with_members(snapshot, symbol, members, own.dates, history)
+            history = _with_members(snapshot, symbol, settings.members_of(symbol), own.dates, history)
+        subjects.append((symbol, setup, history))
+
+    replays, lost, histories = [], set(), with_context(snapshot, settings, subjects)
+    for (symbol, model, since), (_, setup, _), history in zip(scope, subjects, histories, strict=True):
+        own = days[symbol, model]
         schedule = Schedule(setup.window, setup.min_history, setup.refit_every, forecast.levels)
         last_kept, state = kept.get((symbol, model), (None, None))
         if state is not None and not _is_readable(state, model_of(setup).param_names):
@@ -128,13 +135,13 @@ def _days(rows: pl.DataFrame, inputs: Inputs) -> FinishedDays:
     returns, realized, *others = (
         rows[name].to_numpy(writable=True) for name in ("known_ret", "realized", *inputs.regressors)
     )
-    history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)))
-    minutes = rows["minutes"].fill_null(0).to_numpy()
-    return FinishedDays(rows["date"].to_numpy(), rows["next_date"].to_numpy(), history, minutes)
+    dates, minutes = rows["date"].to_numpy(), rows["minutes"].fill_null(0).to_numpy()
+    history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)), dates=dates)
+    return FinishedDays(dates, rows["next_date"].to_numpy(), history, minutes)
 
 
 def _with_members(
-    snapshot: Snapshot, name: str, members: list[str], dates: NDArray[np.datetime64], history: History
+    snapshot: Snapshot, name: str, members: tuple[str, ...], dates: NDArray[np.datetime64], history: History
 ) -> History:
     """The history with each member's weighted return as a regressor."""
     days = pl.DataFrame({"date": pl.Series(dates, dtype=pl.Date)})
@@ -146,7 +153,7 @@ def _with_members(
         ].to_numpy()
         for symbol in members
     }
-    return History(history.returns, history.realized, parts)
+    return replace(history, regressors=parts)
 
 
 def _last_kept(

@@ -12,7 +12,9 @@ from ...settings.schema import Settings
 from ...warehouse.stamps import SCOPE
 from ...warehouse.tables import (
     DATE,
+    FORECAST_EVENTS,
     FORECASTS,
+    MISSING_INPUTS,
     MODEL_FITS,
     MODEL_PARAMS,
     MODEL_STATUS,
@@ -25,6 +27,8 @@ from ...warehouse.tables import (
 )
 from ...warehouse.transaction import Transaction
 from ..inputs import PAIR, rows_at
+from .context import events_ahead, missing_inputs
+from .job import Job
 from .replay import Outcomes, Replay
 
 SIDES = ("long", "short")
@@ -57,6 +61,8 @@ def _store(transaction: Transaction, settings: Settings, done: Done, days: pl.Da
     transaction.insert(MODEL_PARAMS, _params(done, forecasts))
     if switching := [(replay, rolled) for replay, rolled in done if rolled.regimes is not None]:
         transaction.insert(REGIME_PROBABILITIES, _regimes(switching))
+    transaction.insert(MISSING_INPUTS, _notes(done, MISSING_INPUTS, missing_inputs))
+    transaction.insert(FORECAST_EVENTS, _notes(done, FORECAST_EVENTS, events_ahead))
 
     def with_outcomes(table: Table, new: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
         columns = [*PAIR, "date", "as_of", *columns]
@@ -108,6 +114,16 @@ def _forecasts(done: Done) -> pl.DataFrame:
             **{name: np.concatenate([getattr(rolled, name) for _, rolled in done]) for name in plain},
         }
     )
+
+
+def _notes(done: Done, table: Table, find: Callable[[Job, Rolled], list[Any]]) -> pl.DataFrame:
+    """Rows about single forecasts. `find` gives the day on which each was made, and the further columns."""
+    rows = [
+        (r.symbol, r.job.model.name, r.days.next_dates[day].item(), r.days.dates[day].item(), *rest)
+        for r, rolled in done
+        for day, *rest in find(r.job, rolled)
+    ]
+    return pl.DataFrame(rows, table.columns, orient="row")
 
 
 def _params(done: Done, forecasts: pl.DataFrame) -> pl.DataFrame:

@@ -3,7 +3,8 @@
 import pkgutil
 from importlib import import_module
 
-from .bookkeeping import STAMPS, TRADING_HOURS
+from .bookkeeping import CHANGED_HOURS, STAMPS, TRADING_HOURS
+from .context import EVENTS, FORECAST_EVENTS, MISSING_INPUTS
 from .deliveries import FILES, SEGMENTS
 from .doubts import DOUBTS, OVERRIDES, REPLACED_CLOSES
 from .evaluation import BACKTEST_TALLIES, BACKTESTS, MODEL_COMPARISON

@@ -13,7 +13,7 @@ STAMPS = Table(
         "fingerprint": TEXT,  # of the settings behind it
         "version": INT,  # the format version of the release that computed it
         "lacks": TEXT,  # columns that a migration has added since, and that are still null
-        "owed": DATE,  # the first day that a run failed to compute again
+        "owed": DATE,  # the first day that a run failed to compute again, or left to a later run
     },
 )
 
@@ -30,3 +30,6 @@ TRADING_HOURS = Table(
         "assumed": FLAG,
     },
 )
+
+#: Each symbol's first day, past or coming, whose hours have changed since the last refresh.
+CHANGED_HOURS = Table("changed_hours", ("symbol",), None, {"symbol": TEXT, "date": DATE})

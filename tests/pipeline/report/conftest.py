@@ -33,6 +33,9 @@ VIEWS = {
     "stylized_facts": "minutes INT, first_date DATE, last_date DATE, days INT, skewness DOUBLE, "
     "kurtosis DOUBLE, gph_d DOUBLE, gph_se DOUBLE, adf DOUBLE, adf_p DOUBLE, leverage_return DOUBLE, "
     "leverage_negative DOUBLE",
+    "events": "event TEXT",
+    "forecast_events": "model TEXT, date DATE, as_of DATE, event TEXT, chance DOUBLE",
+    "missing_inputs": "model TEXT, date DATE, as_of DATE, input TEXT",
     "doubted_days": "date DATE, issue TEXT, detail TEXT",
     "grid_prices": "date DATE, minutes INT, time TIMESTAMP, price DOUBLE",
     "stylized_curves": "curve TEXT, x DOUBLE, value DOUBLE, reference DOUBLE",
@@ -170,6 +173,10 @@ def report(tmp_path_factory):
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
     views("UPDATE model_status SET changed_from = '2024-05-02' WHERE symbol = 'BEHIND'")
+    blend = "SELECT symbol, model, date, as_of, {} FROM forecasts WHERE symbol = 'RECENT' AND model = 'blend'"
+    views("INSERT INTO events VALUES (NULL, '<i>FOMC')")
+    views("INSERT INTO forecast_events " + blend.format("'<i>fomc', 0.9"))
+    views("INSERT INTO missing_inputs " + blend.format("'VIX.close'"))
     views.flag("LOST", "outside the hours", "Check <b>timezone</b>.")
     # `Views` gives every model normal errors, whatever its name.
     normal = Settings.model_validate(

@@ -26,6 +26,16 @@ def test_overview_takes_the_first_level_of_the_settings_for_lack_of_one_percent(
     assert any(row.startswith("EUR/USD 2024-05-17 – 2024-05-20 solo 2% −2.05") for row in table_rows(report))
 
 
+def test_an_event_day_and_a_missing_input_are_named(report, table_rows):
+    assert any("2024-02-05 &lt;i&gt;FOMC blend" in row for row in table_rows(report))
+    notices = re.findall(r'<p class="notice">(.*?)</p>', page(report, "RECENT").read_text(encoding="utf-8"))
+    assert notices[:2] == [
+        "2024-02-05 is an event day (&lt;i&gt;FOMC, with a chance of 90%). "
+        "Only the VaR of blend allows for it.",
+        "VIX.close was missing at the close of 2024-02-02, so blend did without it.",
+    ]
+
+
 def test_an_older_forecast_is_never_shown_as_tomorrows(report, table_rows):
     assert "STALE 2024-05-17 – No forecast. STALE has no converged fit." in table_rows(report)
     assert not any("−2.33" in row for row in table_rows(page(report, "STALE")))
