@@ -9,25 +9,26 @@ from .averages import exponential_averages
 
 _DECAYS = (0.6, 0.9, 0.98)
 _FURTHEST = np.log(4)
-_FEWEST_DAYS = 30
+_DAYS_PER_TERM = 5
 
 
 def input_effects(window: History, names: tuple[str, ...], log_forecasts: Floats) -> Floats:
     """A term to add to each of `log_forecasts`, which are made at the close of each day of the window.
 
-    Each input in turn explains what the forecasts still miss, beyond what the series' own past explains.
+    Each input in turn explains the forecasts' misses, beyond the series' own past and the inputs before it.
     It adds nothing on a day that lacks it, and none at all is used that the last day lacks.
     """
     log_rv, effects = np.log(window.realized), np.zeros(len(log_forecasts))
-    own = np.array([np.ones(len(log_rv)), log_forecasts, *_with_averages(log_rv)])
+    controls = np.array([np.ones(len(log_rv)), log_forecasts, *_with_averages(log_rv)])
+    misses = log_rv[1:] - log_forecasts[:-1]
     for name in sorted(names):
         logs = np.log(np.where(window.column(name) > 0, window.column(name), np.nan))
         known = np.isfinite(logs)
-        if not known[-1] or known.sum() < _FEWEST_DAYS:
+        if not known[-1] or known.sum() < _DAYS_PER_TERM * len(controls):
             continue
         terms = np.array(_with_averages(np.log(without_gaps(np.exp(logs)))))
-        controls, misses = np.vstack((own, effects)), log_rv[1:] - (log_forecasts + effects)[:-1]
         effects[known] += _gain(controls[:, known], terms[:, known], misses[known[:-1]])
+        controls = np.vstack((controls, terms))
     return np.clip(effects, -_FURTHEST, _FURTHEST)
 
 
