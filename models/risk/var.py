@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..interfaces import Distribution, Fit, Floats
 
@@ -40,6 +41,12 @@ def var_and_es(fit: Fit, distribution: Distribution, levels: tuple[float, ...]) 
     spreads = fit.sigma * _standard_tails(distribution, tuple(fit.shape.tolist()), levels)
     least = _LEAST_LOSS * (spreads[:, 1:] - spreads[:, :1])
     return OUTWARD * np.maximum(OUTWARD * (fit.mean + spreads), least)
+
+
+def is_outweighed(var: Floats) -> NDArray[np.bool_]:
+    """For each row of (row, side, level), whether the mean has pushed a VaR to its least loss."""
+    losses = OUTWARD * var
+    return (losses.min(axis=1) <= _LEAST_LOSS * losses.sum(axis=1)).any(axis=1)
 
 
 def shifted_var_and_es(

@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from ...models.risk.var import is_outweighed
 from ...models.rolling import Rolled
 from ..settings.forecast import USUAL_MINUTES
 from ..settings.schema import Settings
@@ -43,10 +44,9 @@ class Summary:
         self._forecasts += len(rolled.as_of)
         if unconverged := int((rolled.refitted & ~rolled.converged).sum()):
             self._unconverged[replay.symbol] += unconverged
-        wrong_side = (rolled.var[:, 0] >= 0).any(axis=1) | (rolled.var[:, 1] <= 0).any(axis=1)
-        if wrong_side.any():
-            date = replay.days.next_dates[rolled.as_of[wrong_side][-1]]
-            remark = f"has a VaR that is no loss, last for {date}: the mean forecast outweighs the risk in"
+        if (outweighed := is_outweighed(rolled.var)).any():
+            date = replay.days.next_dates[rolled.as_of[outweighed][-1]]
+            remark = f"has a VaR near zero, last for {date}: the mean forecast outweighs the risk in"
             self._notes[replay.symbol, remark].append(job.model.name)
         for name, rows in groupby(missing_inputs(job, rolled), itemgetter(1)):
             dates = [replay.days.dates[day] for day, _ in rows]

@@ -317,8 +317,8 @@ def test_a_variance_of_mere_rounding_counts_as_none(new_house, simulate):
     assert houses[0].read("standardized_returns")["ex_post"].null_count() == 2
 
 
-def test_a_var_that_is_no_loss_is_pointed_out(new_house, simulate):
+def test_a_var_that_the_mean_outweighs_is_pointed_out(new_house, simulate):
     days = simulate(days=42).with_columns(pl.col("ret") + 50)
     (warning,) = new_house().load(days).refresh().warnings
-    assert warning.startswith(f"AAA has a VaR that is no loss, last for {days['next_date'][41]}")
+    assert warning.startswith(f"AAA has a VaR near zero, last for {days['next_date'][41]}")
     assert warning.endswith("in arfimax-normal.")
