@@ -1,8 +1,9 @@
-"""`backtest`: tests of each model's VaR and a ranking of the models, in a narrow table for each question."""
+"""`backtest`: a verdict on each model's VaR, and on request a narrow table for each question behind it."""
 
 from __future__ import annotations
 
 import datetime as dt
+import textwrap
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,10 +17,15 @@ from .terminal import say
 if TYPE_CHECKING:
     import polars as pl
 
+    from ..pipeline.project import Project
     from ..pipeline.queries.backtest_reviews import Review
 
 _DAY = ["%Y-%m-%d"]
+_WIDTH = 80
 
+_HINT = """\
+A verdict weighs all tests of a model's levels and sides, and faults a sound
+model at most once in 20 times. Add --detail to see the tests and the ranking."""
 _LEGEND = """\
 kupiec, binom., indep., cond., dq, dm, spa, mcs and columns that end in p are
 p-values: a small one speaks against the model. Smaller losses are better.
@@ -49,6 +55,16 @@ _OF_TAILS = {
         "es_residual_p": "es p",
         "acerbi_szekely": "z2",
         "acerbi_szekely_p": "z2 p",
+    },
+}
+_OF_PERIODS = {
+    "Breaches": {"days": "periods", "breaches": "breaches", "rate": "rate", "binomial_p": "binom."},
+    "Tests": {
+        "independence_p": "indep.",
+        "dq_p": "dq",
+        "tail_multiple": "multiple",
+        "es_residual_p": "es p",
+        "quantile_loss": "quantile loss",
     },
 }
 _OF_MODELS = {
@@ -92,12 +108,17 @@ def backtest(
     in_sample: Annotated[
         bool, typer.Option("--in-sample", help="Fit each model once to the whole history, as the papers do.")
     ] = False,
+    models: Annotated[
+        list[str] | None, typer.Option("--model", metavar="NAME", help="Judge only this model. Repeatable.")
+    ] = None,
+    levels: Annotated[
+        list[float] | None,
+        typer.Option("--level", metavar="LEVEL", help="Judge only this level, such as 0.01. Repeatable."),
+    ] = None,
+    detail: Annotated[bool, typer.Option("--detail", help="Show every test, level and ranking.")] = False,
     folder: ProjectOption = None,
 ) -> None:
-    """Test each model's VaR and shortfall, and rank its forecasts of variance.
-
-    A small p-value speaks against the model.
-    """
+    """Say which models' VaR and shortfall hold, and which forecasts variance best."""
     period = first.date() if first else dt.date.min, last.date() if last else dt.date.max
     if period[0] > period[1]:
         raise SettingsError(f"--from {period[0]} is after --to {period[1]}. Swap them.")
@@ -105,16 +126,28 @@ def backtest(
         raise SettingsError("A fit in sample was never published. Choose --published or --in-sample.")
     project = open_project(context, folder)
     from ..pipeline.queries.backtest_reviews import reviews
+    from ..pipeline.queries.next_var import headline_level
 
+    models, levels = models or [], levels or []
+    _check_choices(project, models, levels, published=published)
+    tabled = [] if detail else levels or [headline_level(project.settings.forecast.levels)]
     labels = ["IN SAMPLE: fitted to these same days, so not forecasts"] * in_sample
     labels += ["as published"] * published
     labels += [f"{word} {day:%Y-%m-%d}" for word, day in (("from", first), ("to", last)) if day]
     shown = False
     for name, review in reviews(project, symbol, *period, published=published, in_sample=in_sample):
-        _show_review(", ".join([name, *labels]), review, compared=not published)
-        shown |= not review.backtests.is_empty()
+        chosen = review.only(models, levels)
+        if chosen.backtests.is_empty() and not chosen.notes:
+            continue
+        say("\n".join([", ".join([name, *labels]), *chosen.notes, ""]))
+        if not chosen.backtests.is_empty():
+            _show_verdicts(chosen, ranked=not models)
+            _show_tails(chosen.only([], tabled), detail=detail)
+            if detail and not published:
+                _show_comparison(chosen.comparison)
+            shown = True
     if shown:
-        say(_LEGEND)
+        say(_LEGEND if detail else _HINT)
     elif first or last:
         say("No backtest in this period: it takes a forecast for a day that is over.")
     elif not in_sample:
@@ -124,25 +157,50 @@ def backtest(
     warn_if_stale(project)
 
 
-def _show_review(title: str, review: Review, *, compared: bool) -> None:
-    if review.backtests.is_empty() and not review.notes:
-        return
-    say(title)
-    for note in review.notes:
-        say(note)
+def _check_choices(project: Project, models: list[str], levels: list[float], *, published: bool) -> None:
+    from ..pipeline.queries.names import require_known
+
+    settings = project.settings
+    known = [
+        (model, level)
+        for owner in ("", *settings.portfolios)
+        for model in settings.models_of(owner)
+        for level in settings.forecast.levels
+    ]
+    if published and (models or levels):  # what was published outlives the settings
+        known += project.sql("SELECT DISTINCT model, level FROM published_var ORDER BY ALL").rows()
+    for name in models:
+        require_known("model", name, dict.fromkeys(model for model, _ in known))
+    for chosen in levels:
+        require_known("level", str(chosen), dict.fromkeys(str(level) for _, level in known))
+
+
+def _show_verdicts(review: Review, *, ranked: bool) -> None:
+    from ..pipeline.queries.verdicts import best_forecaster, verdicts
+
+    texts = [verdict.text for rows in (review.backtests, review.periods) for verdict in verdicts(rows)]
+    for text in filter(None, [*texts, best_forecaster(review.comparison) if ranked else None]):
+        say(textwrap.fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False))
     say()
-    if review.backtests.is_empty():
+
+
+def _show_tails(review: Review, *, detail: bool) -> None:
+    keys, count = ["model", "side", "level"], None if detail else 1
+    if not review.backtests.is_empty():
+        tails = review.backtests.sort(keys, descending=[False, False, True])
+        _show(tails, keys, dict(list(_OF_TAILS.items())[:count]))
+    for rows in review.periods.partition_by("horizon") if review.periods.height else ():
+        span = f"in periods of {rows['horizon'][0]} days"
+        _show(rows, keys, {f"{title} {span}": own for title, own in list(_OF_PERIODS.items())[:count]})
+
+
+def _show_comparison(comparison: pl.DataFrame) -> None:
+    if comparison.is_empty():
+        say("No comparison: no day has a realized variance and a forecast by every model.\n")
         return
-    tails = review.backtests.sort("model", "side", "level", descending=[False, False, True])
-    _show(tails, ["model", "side", "level"], _OF_TAILS)
-    if not review.comparison.is_empty():
-        days, first, last = review.comparison.select("days", "first_date", "last_date").row(0)
-        say(f"Models compared on the same {counted(days, 'day')}, {first} to {last}")
-        say()
-        _show(review.comparison.sort("rank", "model"), ["model"], _OF_MODELS)
-    elif compared:
-        say("No comparison: no day has a realized variance and a forecast by every model.")
-        say()
+    days, first, last = comparison.select("days", "first_date", "last_date").row(0)
+    say(f"Models compared on the same {counted(days, 'day')}, {first} to {last}\n")
+    _show(comparison.sort("rank", "model"), ["model"], _OF_MODELS)
 
 
 def _show(rows: pl.DataFrame, keys: list[str], tables: dict[str, dict[str, str]]) -> None:

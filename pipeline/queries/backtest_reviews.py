@@ -1,8 +1,8 @@
 """Backtests and comparisons of models: as stored, for a period, as published, or in sample."""
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -20,6 +20,7 @@ from ..warehouse.tables import BACKTESTS, MODEL_COMPARISON
 from ..warehouse.views import Query, querying
 from .in_sample import fitted_outcomes
 from .names import chosen_symbols
+from .period_backtests import period_backtests
 
 # No σ is published. The restated one serves, as it only weights the shortfall's residuals.
 _PUBLISHED = """
@@ -32,11 +33,19 @@ WHERE status <> 'open' AND ret IS NOT NULL AND ($1::VARCHAR IS NULL OR symbol = 
 
 @dataclass(frozen=True)
 class Review:
-    """One symbol's rows of `backtests` and `model_comparison`."""
+    """One symbol's rows of `backtests` and `model_comparison`, and those of `period_backtests`."""
 
     backtests: pl.DataFrame
     comparison: pl.DataFrame
     notes: list[str] = field(default_factory=list)
+    periods: pl.DataFrame = field(default_factory=BACKTESTS.empty)
+
+    def only(self, models: Collection[str], levels: Collection[float]) -> "Review":
+        """The rows of these models and levels. To name none is to keep all."""
+        model = pl.col("model").is_in(list(models)) if models else pl.lit(True)
+        level = pl.col("level").is_in(list(levels)) if levels else pl.lit(True)
+        tested, periods = (rows.filter(model, level) for rows in (self.backtests, self.periods))
+        return Review(tested, self.comparison.filter(model), self.notes, periods)
 
 
 def reviews(
@@ -47,15 +56,22 @@ def reviews(
     warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
     with warehouse.reading() as snapshot, querying(snapshot) as query:
         symbols = chosen_symbols(query, [symbol])
+        if in_sample:
+            yield from ((name, _in_sample(snapshot, settings, name, first, last)) for name in symbols)
+            return
+        periods = BACKTESTS.empty() if published else period_backtests(query, symbol, first, last)
         if published:
             tested, compared = published_backtests(query, symbol, first, last), MODEL_COMPARISON.empty()
-        elif in_sample or (first, last) != (dt.date.min, dt.date.max):
-            compute = _in_sample if in_sample else _out_of_sample
-            yield from ((name, compute(snapshot, settings, name, first, last)) for name in symbols)
+        elif (first, last) != (dt.date.min, dt.date.max):
+            for name in symbols:
+                review = _out_of_sample(snapshot, settings, name, first, last)
+                yield name, replace(review, periods=periods.filter(symbol=name))
             return
         else:
             tested, compared = query("FROM backtests"), query("FROM model_comparison")
-    yield from ((name, Review(tested.filter(symbol=name), compared.filter(symbol=name))) for name in symbols)
+    for name in symbols:
+        own = pl.col("symbol") == name
+        yield name, Review(tested.filter(own), compared.filter(own), periods=periods.filter(own))
 
 
 def published_backtests(

@@ -8,6 +8,7 @@ import polars as pl
 
 from ..queries.forecast_notes import next_events, next_notes
 from ..queries.next_var import headline_level, horizon_var, model_states, next_var
+from ..queries.period_backtests import period_backtests
 from ..refresh.inputs import on_model_grid
 from ..settings.schema import Settings
 from ..warehouse.views import Query
@@ -66,6 +67,10 @@ class Instrument:
     @cached_property
     def horizons(self) -> pl.DataFrame:
         return horizon_var(self.query, self.symbol)
+
+    @cached_property
+    def period_backtests(self) -> pl.DataFrame:
+        return period_backtests(self.query, self.symbol)
 
     @cached_property
     def status(self) -> pl.DataFrame:

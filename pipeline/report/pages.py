@@ -15,6 +15,7 @@ from altair.utils.schemapi import debug_mode
 
 from .. import wording
 from ..errors import SettingsError
+from ..queries.verdicts import verdicts
 from ..settings.schema import Settings
 from ..warehouse.views import Query
 from ..work import Progress
@@ -91,6 +92,7 @@ def _templates() -> jinja2.Environment:
     shared: dict[str, Any] = {
         "wording": wording,
         "table_rows": table_rows,
+        "verdicts": verdicts,
         "mark": MARK,
         "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }

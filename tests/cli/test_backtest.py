@@ -14,19 +14,35 @@ def first_long_row(out):
     return next(line.split() for line in out.splitlines() if " long " in line)
 
 
+def test_a_verdict_leads_and_the_tables_are_of_one_level(volhouse, loaded):
+    days, periods = (
+        Project.open(loaded)
+        .sql("""SELECT max(days), (SELECT count(DISTINCT date)
+        FROM var_periods) FROM backtests""")
+        .row(0)
+    )
+    for choice, level, needed in (((), "1%", "5% VaR needs 200"), (("--level", 0.025), "2.5%", "needs 400")):
+        out = volhouse("backtest", "LONG", "--model", "riskmetrics", *choice, "--project", loaded).out
+        assert out.startswith(f"LONG\n\nriskmetrics cannot be judged yet. It has {days} days")
+        assert needed in " ".join(out.split()) and len(out.splitlines()) < 25
+        rows = [line.split()[2:4] for line in out.splitlines() if " long " in line]
+        assert rows == [[level, str(days)], [level, str(periods)]]
+
+
 def test_a_period_includes_both_of_its_ends(volhouse, loaded):
     counts = Project.open(loaded).sql("""SELECT count(*), count_if(breach) FROM var_forecasts
         WHERE side = 'long' AND level = 0.05 AND date BETWEEN '2024-07-01' AND '2024-08-15'""")
-    out = volhouse("backtest", "--from", "2024-07-01", "--to", "2024-08-15", "--project", loaded).out
+    period = "--from", "2024-07-01", "--to", "2024-08-15"
+    out = volhouse("backtest", *period, "--detail", "--project", loaded).out
     assert first_long_row(out)[3:5] == [str(count) for count in counts.row(0)]
     assert "the same 33 days, 2024-07-01 to 2024-08-15" in out
 
 
 def test_the_stored_tables_are_those_computed_for_their_days(volhouse, loaded):
-    stored = volhouse("backtest", "LONG", "--project", loaded).out
-    whole = volhouse("backtest", "LONG", "--from", "2020-01-01", "--project", loaded).out
-    assert stored.split("Models compared")[0].split("Breaches")[1] in whole
-    august = volhouse("backtest", "LONG", "--to", "2024-08-31", "--project", loaded).out
+    stored = volhouse("backtest", "LONG", "--detail", "--project", loaded).out
+    whole = volhouse("backtest", "LONG", "--from", "2020-01-01", "--detail", "--project", loaded).out
+    assert stored.split("Models compared")[0] in whole.replace(", from 2020-01-01", "")
+    august = volhouse("backtest", "LONG", "--to", "2024-08-31", "--detail", "--project", loaded).out
     assert stored.split("Models compared")[1] in august
 
 
@@ -60,6 +76,8 @@ def test_in_sample_riskmetrics_is_its_recursion(loaded):
         (("--from", "2024-09-01", "--to", "2024-08-01"), "Swap them"),
         (("--from", "1/9/2024"), "--from"),
         (("--published", "--in-sample"), "Choose"),
+        (("--model", "riskmetric"), 'Did you mean "riskmetrics"?'),
+        (("--level", "1"), "0.05, 0.025"),
     ],
 )
 def test_wrong_choices_exit_2(volhouse, loaded, arguments, hint):

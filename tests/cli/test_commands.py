@@ -84,8 +84,8 @@ def test_backtest_counts_the_stored_breaches_within_80_columns(volhouse, loaded)
         )
         .row(0)
     )
-    out = volhouse("backtest", "LONG", "--project", loaded).out
-    assert len(rows_with("riskmetrics", out)) == 3 * 10 + 3
+    out = volhouse("backtest", "LONG", "--detail", "--project", loaded).out
+    assert len(rows_with("riskmetrics", out)) == 2 + 5 * 10 + 3  # verdicts, tails of days and periods, ranks
     assert rows_with("long", out)[0][2:6] == ["5%", str(days), str(breaches), f"{breaches / days:.2%}"]
     assert max(map(len, out.splitlines())) <= 80
 

@@ -30,6 +30,8 @@ VIEWS = {
     "mse DOUBLE, quantile_loss DOUBLE, mz_r2 DOUBLE, dm_p DOUBLE, spa_p DOUBLE, mcs_p DOUBLE, in_mcs BOOL",
     "model_params": "model TEXT, as_of DATE, name TEXT, value DOUBLE",
     "var_horizons": "model TEXT, as_of DATE, horizon INT, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE",
+    "var_periods": "model TEXT, date DATE, horizon INT, side TEXT, level DOUBLE, var DOUBLE, es DOUBLE, "
+    "ret DOUBLE",
     "stylized_facts": "minutes INT, first_date DATE, last_date DATE, days INT, skewness DOUBLE, "
     "kurtosis DOUBLE, gph_d DOUBLE, gph_se DOUBLE, adf DOUBLE, adf_p DOUBLE, leverage_return DOUBLE, "
     "leverage_negative DOUBLE",
@@ -99,6 +101,9 @@ class Views:
                 rows["model_params"].append(dict(model=model, as_of=last, name=["mu", "d"], value=[0.1, 0.3]))
                 ten_days = dict(side=["long", "short"], var=[-7.5, 7.0], es=[-9.0, None])
                 rows["var_horizons"].append(dict(model=model, as_of=last, horizon=10, level=0.01, **ten_days))
+                for end, ret in zip(calendar[10::10], (-8.0, None, 1.0, 2.0, 3.0), strict=False):
+                    period_row = dict(model=model, date=end, horizon=10, level=0.01, ret=ret, **ten_days)
+                    rows["var_periods"].append(period_row)
                 for view, part in self.forecast(ahead.with_columns(model=pl.lit(model)), sigma, levels):
                     rows[view].append(part)
         for view, parts in rows.items():

@@ -57,6 +57,14 @@ def test_instrument_page_has_every_model_and_level(report, table_rows):
     assert "2 riskmetrics 99 0.2000 – – 0.1500 – – – yes" in rows
 
 
+def test_periods_are_backtested_without_one_that_lacks_a_return(report, table_rows):
+    # One of four periods is breached, and 1 − 0.99⁴ is 0.039.
+    assert "riskmetrics 10 1% 4 0.040 1 25.00% ✕ 0.039 – 0 0.00% 1.000 –" in table_rows(page(report, "SPY"))
+    assert "Left out, for a day without a return: 1 period." in page(report, "SPY").read_text(
+        encoding="utf-8"
+    )
+
+
 def test_blend_leads_and_recent_breaches_are_those_of_twenty_tested_days(report, table_rows):
     # The days from 2024-01-08 to 02-02 hold the breach of the 8th, and not that of the 5th.
     row = next(row for row in table_rows(report) if row.startswith("RECENT"))
