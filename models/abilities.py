@@ -28,6 +28,7 @@ class Traits:
     covariances: Callable[[History, Floats], Covariances] | None = None
     expected_returns: Callable[[History, Floats, int], Floats] | None = None  # if not linear in the errors
     horizon_params: Callable[[Floats], Floats] = lambda params: params  # for the VaR of several days
+    scale_error: float = 0.0  # for that VaR too: the standard deviation of a lasting error in ln σ
     likelihood_params: Callable[[Floats], Sequence[str]] | None = None  # if `loglik` rests on only some
 
 

@@ -1,7 +1,7 @@
 """The inputs and results of a model, and the methods that a model and its parts must have."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .calendar import Calendar, Dates, Event, Events, as_dates
+from .projection import project
 from .spec import REALIZED
 
 Floats = NDArray[np.float64]
+#: Takes each simulated day in turn with its σ (path), and gives the next day's regressors (regressor, path).
+Follow = Callable[[int, Floats], Floats]
 
 #: The regimes of a switching model, named for their variance.
 REGIMES = ("low", "high")
@@ -49,12 +52,16 @@ class Variance(Part, ABC):
     ) -> tuple[Floats, Floats]:
         """ln σ for the n days and the next, and its derivatives (parameter, day), the mean's first."""
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         """σ (path, day) after `residuals`, when `z` are the standardized errors of those days.
 
-        `regressors` runs on over those days. The first column equals the last σ of `filter`.
+        `regressors` are those of `filter`, whose last σ is the first column. `follow` gives the later ones.
         """
         raise NotImplementedError
+
+    def exponentiates(self, regressor: int) -> bool:
+        """Whether σ grows exponentially in it. Made to follow a simulated σ, it would then explode."""
+        return False
 
     def persistence(self, params: Floats, distribution: "Distribution", shape: Floats) -> float:
         """How much of a shock to the variance is left a day later; NaN where the decay is hyperbolic."""
@@ -176,13 +183,16 @@ class History:
     def design(self, names: tuple[str, ...], ahead: int = 1, *, same_day: bool = False) -> Floats:
         """The regressors `names` as (regressor, day), for each day and `ahead` more.
 
-        They enter a day late unless `same_day`. A value that is unknown is the regressor's mean.
+        They enter a day late unless `same_day`. A value before the first is the regressor's mean, and those
+        after the last are the expected ones.
         """
         days, lag = len(self.returns), 0 if same_day else 1
         rows = np.empty((len(names), days + ahead))
         for row, name in zip(rows, names, strict=True):
             row[:] = self.column(name).mean()
             row[lag : days + lag] = self.column(name)
+            if ahead > lag:
+                row[days + lag :] = project(self.column(name), ahead - lag)
         return rows
 
     def is_mostly_flat(self) -> bool:

@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from ..interfaces import Distribution, Floats, Variance
+from ..fitting.gaussian import weighted_sum
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..kernel import kernel
 from ..spec import REALIZED, Spec
 from .return_model import ReturnModel, compose
@@ -36,6 +37,11 @@ def first_lag(value: float, order: int) -> tuple[float, ...]:
 def regressor_bounds(x: tuple[str, ...]) -> tuple[tuple[float, float], ...]:
     """A negative weight on realized variance would turn the forecast negative after a wild day."""
     return tuple((0.0 if name == REALIZED else -math.inf, math.inf) for name in x)
+
+
+def kept_positive(power: Floats, delta: float, log_sigma: Floats) -> Floats:
+    """Simulated σ^δ, at the window's lowest where a regressor with a negative weight took it below zero."""
+    return np.where(power <= 0, np.exp(delta * log_sigma.min()), power)
 
 
 class Aparch(Variance):
@@ -95,17 +101,20 @@ class Aparch(Variance):
         _to_log_sigma(x[self._delta], len(d_residuals) + self._delta, h, log_sigma, d)
         return log_sigma, d
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         p, n, delta = self._p, len(residuals), x[self._delta]
         rise, fall, beta = x[1 : p + 1], x[p + 1 : 2 * p + 1], x[2 * p + 1 : self._delta]
-        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors[:, : n + 1].copy())[0]
-        level = x[0] + (x[self._delta + 1 :, None] * regressors[:, n:]).sum(axis=0)
+        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors)[0]
         eps, power = list(residuals[-p:]), list(np.exp(delta * log_sigma[-self._q - 2 : -1]))
-        sigma = np.empty(z.shape)
+        sigma, terms = np.empty(z.shape), regressors[:, -1:]
         for day in range(z.shape[1]):
-            today = level[day] + sum(b * power[-j] for j, b in enumerate(beta, 1))
+            if day:
+                terms = follow(day - 1, sigma[:, day - 1])
+            today = x[0] + weighted_sum(x[self._delta + 1 :], terms)
+            today = today + sum(b * power[-j] for j, b in enumerate(beta, 1))
             for i in range(p):
                 today = today + np.where(eps[-1 - i] > 0, rise[i], fall[i]) * abs(eps[-1 - i]) ** delta
+            today = kept_positive(today, delta, log_sigma)
             sigma[:, day] = today ** (1 / delta)
             eps, power = [*eps[1:], sigma[:, day] * z[:, day]], [*power[1:], today]
         return sigma

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..interfaces import Distribution, Floats, Variance
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..spec import Spec
 from .return_model import ReturnModel, compose
 
@@ -33,7 +33,7 @@ class ConstantVariance(Variance):
         derivatives[-1] = 1.0
         return np.full(days, x[0]), derivatives
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         return np.full(z.shape, np.exp(x[0]))
 
     def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ..interfaces import Distribution, Floats, Variance
+from ..fitting.gaussian import weighted_sum
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..kernel import kernel
 from ..spec import REALIZED, Spec
 from .aparch import first_lag, lag_names, orders
@@ -66,21 +67,28 @@ class Egarch(Variance):
         d[:, k + 1 : k + self._p] -= d[:, k + 2 : k + self._p + 1]
         return 0.5 * work[0, lags:], np.multiply(0.5, d[lags:].T, order="C")
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         p, q, n, (paths, days) = self._p, self._q, len(residuals), z.shape
-        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors[:, : n + 1].copy())[0][:-1]
-        x, regressors = self.from_search(x, 1.0), self._terms(regressors)
+        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors)[0][:-1]
+        x, terms = self.from_search(x, 1.0), self._terms(regressors)
         errors = np.hstack((np.tile(residuals[-p:] / np.exp(log_sigma[-p:]), (paths, 1)), z))
-        logs = np.empty((paths, q + days))
+        logs = np.full((paths, q + days), x[0])
         logs[:, :q] = 2 * log_sigma[n - q :]
-        logs[:, q:] = x[0] + (x[self._betas.stop :, None] * regressors[:, n:]).sum(axis=0)
         for lag in range(1, p + 1):
             lagged = errors[:, p - lag : p - lag + days]
             logs[:, q:] += x[lag] * (np.abs(lagged) - MEAN_SIZE) + x[p + lag] * lagged
+        today = terms[:, -1:]
         for day in range(q, q + days):
+            if day > q:
+                today = follow(day - q - 1, np.exp(0.5 * logs[:, day - 1]))
+                today[self._logged] = np.log(today[self._logged])
+            logs[:, day] += weighted_sum(x[self._betas.stop :], today)
             for lag, beta in enumerate(x[self._betas], 1):
                 logs[:, day] += beta * logs[:, day - lag]
         return np.exp(0.5 * logs[:, q:])
+
+    def exponentiates(self, regressor: int) -> bool:
+        return regressor not in self._logged
 
     def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:
         return float(params[self._betas].sum())

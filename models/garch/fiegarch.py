@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..interfaces import Distribution, Floats, Variance
+from ..fitting.gaussian import weighted_sum
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..kernel import kernel
 from ..spec import Spec
 from .distributed_lags import TRUNCATION, carried, lagged_sum, orders, smooth
@@ -74,7 +75,7 @@ class Fiegarch(Variance):
         rows = np.concatenate((np.arange(k), k + self._own, np.arange(k + 6, len(derivatives))))
         return level / 2, derivatives[rows] / 2
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         (omega, alpha, gamma, phi, d, beta), slopes = self._unpack(x)
         n, days = len(residuals), z.shape[1]
         weights = np.empty((4, TRUNCATION))
@@ -83,13 +84,18 @@ class Fiegarch(Variance):
         def news_of(errors: Floats) -> Floats:
             return alpha * (np.abs(errors) - MEAN_SIZE) + gamma * errors
 
-        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors[:, : n + 1])[0]
+        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors)[0]
         known = omega + carried(weights[0], news_of(residuals * np.exp(-log_sigma[:-1])), days)
-        known += (slopes @ smooth(regressors, beta, n)[0])[n : n + days]
-        news = np.ascontiguousarray(news_of(z).T)
-        return np.exp(
-            np.array([known[day] + lagged_sum(weights[0], news[:day]) for day in range(days)]).T / 2
-        )
+        added = weighted_sum(slopes, smooth(regressors, beta, n)[0][:, -1:])
+        news, sigma = np.ascontiguousarray(news_of(z).T), np.empty(z.T.shape)
+        for day in range(days):
+            if day:
+                added = beta * added + weighted_sum(slopes, follow(day - 1, sigma[day - 1]))
+            sigma[day] = np.exp((known[day] + added + lagged_sum(weights[0], news[:day])) / 2)
+        return sigma.T
+
+    def exponentiates(self, regressor: int) -> bool:
+        return True
 
     def _unpack(self, x: Floats) -> tuple[Floats, Floats]:
         """ω, α, γ, φ, d and β, and the regressors' slopes."""

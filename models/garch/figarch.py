@@ -14,10 +14,11 @@ from typing import Literal
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from ..interfaces import Distribution, Floats, Variance
+from ..fitting.gaussian import weighted_sum
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..kernel import kernel
 from ..spec import Spec
-from .aparch import regressor_bounds
+from .aparch import kept_positive, regressor_bounds
 from .distributed_lags import TRUNCATION, carried, lagged_sum, orders, smooth
 from .return_model import ReturnModel, compose
 
@@ -135,20 +136,23 @@ class Figarch(Variance):
             derivatives[k + len(self._own) - 1] -= log_sigma / delta
         return log_sigma, derivatives
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
         (omega, *_, gamma, delta), slopes = self._unpack(x)
         terms, n, days = self._lag_terms(x)[0], len(residuals), z.shape[1]
-        weights = self._weights(terms, n + days)[0]
+        weights, beta = self._weights(terms, n + days)[0], terms[2]
         past = (np.abs(residuals) - gamma * residuals) ** delta
         before = omega if self._chung else past.mean()
-        level = omega if self._chung else omega / (1 - terms[2]) + before * weights.sum()
+        level = omega if self._chung else omega / (1 - beta) + before * weights.sum()
         known = level + carried(weights, past - before, days)
-        known += (slopes @ smooth(regressors, terms[2], n)[0])[n : n + days]
-        news, h = np.ascontiguousarray((np.abs(z) - gamma * z).T ** delta), np.empty(z.T.shape)
+        added = weighted_sum(slopes, smooth(regressors, beta, n)[0][:, -1:])
+        log_sigma = self.filter(x, residuals, np.empty((0, n)), regressors)[0]
+        news, sigma = np.ascontiguousarray((np.abs(z) - gamma * z).T ** delta), np.empty(z.T.shape)
         for day in range(days):
-            h[day] = known[day] + lagged_sum(weights, news[:day])
-            news[day] = news[day] * h[day] - before
-        return h.T ** (1 / delta)
+            if day:
+                added = beta * added + weighted_sum(slopes, follow(day - 1, sigma[day - 1]))
+            power = kept_positive(known[day] + added + lagged_sum(weights, news[:day]), delta, log_sigma)
+            sigma[day], news[day] = power ** (1 / delta), news[day] * power - before
+        return sigma.T
 
     def _weights(self, terms: Floats, days: int) -> Floats:
         """λ₁, λ₂, … and below them their derivatives by `terms`."""

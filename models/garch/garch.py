@@ -7,7 +7,7 @@ Each is an APARCH with δ = 2, and runs on its recursion.
 
 import numpy as np
 
-from ..interfaces import Distribution, Floats, Variance
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..spec import Spec
 from .aparch import BETA, NEWS, OMEGA, Aparch, first_lag, lag_names, orders, regressor_bounds
 from .return_model import ReturnModel, compose
@@ -64,8 +64,8 @@ class Garch(Variance):
             kept += 1
         return log_sigma, d[:kept]
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
-        return self._aparch.simulate(self._nested(x), residuals, regressors, z)
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
+        return self._aparch.simulate(self._nested(x), residuals, regressors, z, follow)
 
     def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:
         """Σ αᵢ + Σ γᵢ E(z² [z < 0]) + Σ βⱼ."""
@@ -122,8 +122,8 @@ class Igarch(Garch):
             rows[i], later = left[i] * (rows[i] - later), shares[i] * rows[i] + (1 - shares[i]) * later
         return log_sigma, d
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
-        return super().simulate(self._as_garch(x), residuals, regressors, z)
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
+        return super().simulate(self._as_garch(x), residuals, regressors, z, follow)
 
     def _as_garch(self, x: Floats) -> Floats:
         plain = x.copy()

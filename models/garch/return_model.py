@@ -16,6 +16,7 @@ from ..interfaces import Covariances, Distribution, Filtered, Fit, Floats, Histo
 from ..kernel import kernel
 from ..spec import REALIZED, Spec, distinct
 from .means import Mean, mean_of
+from .regressor_paths import follower
 
 # Many equal returns let the likelihood grow without limit as σ shrinks onto them. A σ this far below the
 # sample's root mean square marks such a fit.
@@ -149,10 +150,14 @@ class ReturnModel(Part):
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
         (y, scale), design = scaled(window.returns), self._design(window, z.shape[1])
-        of_mean, of_variance, _ = (self.to_search(params, scale)[own] for own in self._slices)
-        residuals = self.mean.filter(of_mean, y, self._design(window).mean)[0]
-        regressors = np.ascontiguousarray(design.variance[:, len(y) - len(residuals) :])
-        sigma = self.variance.simulate(of_variance, residuals, regressors, np.ascontiguousarray(z))
+        x = self.to_search(params, scale)
+        of_mean, of_variance, _ = (x[own] for own in self._slices)
+        residuals, _, _, log_sigma, _ = self._recurse(y, x, self._design(window))
+        days, z = len(residuals), np.ascontiguousarray(z)
+        regressors = design.variance[:, len(y) - days :]
+        past = Filtered(residuals * np.exp(-log_sigma[:-1]), np.exp(log_sigma[:-1]))
+        follow = follower(self.variance, regressors, past, z, rng)
+        sigma = self.variance.simulate(of_variance, residuals, regressors[:, : days + 1].copy(), z, follow)
         return Paths(scale * self.mean.simulate(of_mean, y, design.mean, sigma * z), np.square(scale * sigma))
 
     def evaluate(self, y: Floats, x: Floats, design: Design | None = None) -> Evaluation:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..distributions.normal import Normal
-from ..interfaces import Distribution, Floats, Variance
+from ..interfaces import Distribution, Floats, Follow, Variance
 from ..spec import Spec
 from .aparch import Aparch
 from .means import ZeroMean
@@ -29,8 +29,8 @@ class ExponentialAverage(Variance):
         )
         return log_sigma, derivatives[: len(d_residuals)]
 
-    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats) -> Floats:
-        return _APARCH.simulate(_AS_APARCH, residuals, regressors, z)
+    def simulate(self, x: Floats, residuals: Floats, regressors: Floats, z: Floats, follow: Follow) -> Floats:
+        return _APARCH.simulate(_AS_APARCH, residuals, regressors, z, follow)
 
     def persistence(self, params: Floats, distribution: Distribution, shape: Floats) -> float:
         return 1.0

@@ -12,11 +12,12 @@ import numpy as np
 
 from ..distributions.normal import Normal
 from ..distributions.skewed_student import SkewedStudent
-from ..fitting.gaussian import least_squares, weighted_sum
+from ..fitting.gaussian import weighted_sum
 from ..garch.constant_variance import constant
 from ..garch.garch import gjr
 from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths
 from ..spec import REALIZED, Spec
+from ..surprises import draw_surprises
 from .arfimax import Arfimax
 from .averages import LARGEST_RATIO, capped_mean, exponential_averages
 from .day_effects import DayEffects, day_effects
@@ -146,17 +147,13 @@ class Blend:
         return np.nan
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
-        """ln RV misses its forecast by a line in z and |z|, fitted on the window, plus a drawn residual."""
         own, ahead = self._split(params), z.shape[1]
         plain, effects = _plain(window, ahead)
         z = self._reshaped(z, [_shape(own.errors[1:], effects, day) for day in range(-ahead, 0)])
         blended = _blend(plain, self._components(plain, own), own.levels)
         past = plain.returns[1:] / (blended.scale[:-1] * np.sqrt(own.errors[0]))
         misses = np.log(plain.realized[1:] / blended.variance[:-1])
-        slopes, residuals = least_squares(np.array([np.ones(len(past)), past, np.abs(past)]), misses)
-        seen = np.clip(z, past.min(), past.max())
-        surprises = slopes[0] + slopes[1] * seen + slopes[2] * np.abs(seen) + rng.choice(residuals, z.shape)
-        returns, variance = self.paths(plain, params, z, surprises)
+        returns, variance = self.paths(plain, params, z, draw_surprises(past, misses, z, rng))
         return Paths(returns * np.sqrt(effects.returns[-ahead:]), variance * effects.realized[-ahead:])
 
     def _reshaped(self, z: Floats, shapes: list[Floats]) -> Floats:

@@ -12,6 +12,7 @@ from ..garch.constant_variance import ConstantVariance
 from ..garch.return_model import compose
 from ..interfaces import Covariances, Distribution, Filtered, Fit, Floats, History, Paths
 from ..spec import REALIZED, Spec
+from ..surprises import draw_surprises
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,10 @@ class RealizedFit:
 
 
 class RealizedModel(Protocol):
-    """A first step. Its methods mean what those of a `Model` and its `Traits` do."""
+    """A first step. Its methods mean what those of a `Model` and its `Traits` do.
+
+    Its last parameter is the variance of ln RV's errors.
+    """
 
     param_names: tuple[str, ...]
 
@@ -52,6 +56,8 @@ class TwoStep:
     """
 
     uses_realized = True
+    # The ratio of returns to realized variance drifts, while the second step holds it at the window's.
+    scale_error = 0.15
 
     def __init__(
         self, first: Callable[[Mapping[str, float]], RealizedModel], distribution: Distribution, spec: Spec
@@ -72,7 +78,7 @@ class TwoStep:
         self.second = compose(ConstantVariance(), distribution, replace(of_returns, fixed=fixed))
         self.distribution, self.same_day = distribution, spec.same_day
         self.regressors = tuple(dict.fromkeys(spec.x + spec.mean_x))
-        self._split = len(self.first.param_names)
+        self._split, self._fixed = len(self.first.param_names), {name for name, _ in fixed}
         self.shares_fits = traits(self.first).shares_fits
 
     def fit(self, window: History, start: Floats | None = None, *, restart: bool = False) -> Fit:
@@ -108,10 +114,24 @@ class TwoStep:
 
     def simulate(self, window: History, params: Floats, z: Floats, rng: np.random.Generator) -> Paths:
         of_first, of_second = params[: self._split], params[self._split :]
-        past = _standardized(window, self.first.filter(window, of_first))
+        first = self.first.filter(window, of_first)
+        past = _standardized(window, first)
         standardized = self.second.simulate(past, of_second, z, rng).returns
-        variances = self.first.simulate(window, of_first, standardized, rng.standard_normal(z.shape))
+        errors, sigma2 = self.second.filtered(past, of_second).z, of_first[-1]
+        misses = np.log(past.realized / first.variances[:-1])[-len(errors) :]
+        shocks = (draw_surprises(errors, misses, z, rng) + sigma2 / 2) / np.sqrt(sigma2)
+        variances = self.first.simulate(window, of_first, standardized, shocks)
         return Paths(standardized * np.sqrt(variances), variances)
+
+    def horizon_params(self, params: Floats) -> Floats:
+        """Without the window's trend, or lags by which returns undo each other, unless those were fixed.
+
+        Either would narrow the VaR of several days by much, and neither holds up in a falling market.
+        """
+        own = dict(zip(self.second.param_names, params[self._split :], strict=True))
+        lags = [name for name in own if re.fullmatch(r"(ar|ma)\d+|mean_d", name)]
+        dropped = {"mu", *(lags if sum(own[name] for name in lags) < 0 else ())} - self._fixed
+        return np.append(params[: self._split], [0.0 if name in dropped else own[name] for name in own])
 
 
 def _standardized(window: History, first: RealizedFit) -> History:

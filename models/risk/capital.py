@@ -7,7 +7,8 @@ from scipy.special import ndtri
 
 from ..abilities import HasResiduals, require
 from ..interfaces import Floats, History, Model
-from .horizons import DOMINANT_SHARE, running_returns, tails
+from .horizons import DOMINANT_SHARE, block_sizes, tails
+from .paths import GuardedPaths
 
 _UNCOVERED = 0.05
 # The paper's interval spans the middle 95% of 1,000 requirements, each from 200 paths.
@@ -30,6 +31,7 @@ class Requirement:
     empirical: float
 
 
+@np.errstate(all="ignore")
 def requirements(
     model: Model, window: History, params: Floats, days: int, paths: int, rng: np.random.Generator
 ) -> list[Requirement]:
@@ -39,24 +41,25 @@ def requirements(
     """
     residuals = require(model, HasResiduals).filtered(window, params).z
     residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
-    blocks = running_returns(
-        model, window, params, lambda count: residuals[rng.choice(len(residuals), count)], (paths, days), rng
+    source = GuardedPaths(model, window, params, (_UNCOVERED,))
+    blocks = (
+        source.simulate(rng.choice(residuals, (count, days)), rng).returns.cumsum(axis=1)
+        for count in block_sizes(paths, days)
     )
     extremes = np.concatenate([np.stack((block.min(axis=1), block.max(axis=1))) for block in blocks], axis=1)
     replicates = rng.integers(paths, size=(_REPLICATES, _REPLICATE_PATHS))
     found = []
-    with np.errstate(all="ignore"):
-        for side, (name, sign) in enumerate((("long", -1), ("short", 1))):
-            worst = extremes[side]
-            returns = np.full(4, np.nan)
-            squares = np.square(worst - worst.mean())
-            if np.isfinite(squares.sum()) and squares.max() <= DOMINANT_SHARE * squares.sum():
-                returns[0] = _normal_quantile(worst, sign)
-                spread = sign * _normal_quantile(worst[replicates], sign)
-                returns[1:3] = sign * np.percentile(spread, _PERCENTILES)
-            returns[3] = tails(worst, (_UNCOVERED,))[0, side, 0]
-            losses = 100 * sign * np.expm1(returns / 100)
-            found.append(Requirement(days, name, *np.where(np.isfinite(losses), losses, np.nan).tolist()))
+    for side, (name, sign) in enumerate((("long", -1), ("short", 1))):
+        worst = extremes[side]
+        returns = np.full(4, np.nan)
+        squares = np.square(worst - worst.mean())
+        if np.isfinite(squares.sum()) and squares.max() <= DOMINANT_SHARE * squares.sum():
+            returns[0] = _normal_quantile(worst, sign)
+            spread = sign * _normal_quantile(worst[replicates], sign)
+            returns[1:3] = sign * np.percentile(spread, _PERCENTILES)
+        returns[3] = tails(worst, (_UNCOVERED,))[0, side, 0]
+        losses = 100 * sign * np.expm1(returns / 100)
+        found.append(Requirement(days, name, *np.where(np.isfinite(losses), losses, np.nan).tolist()))
     return found
 
 

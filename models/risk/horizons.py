@@ -1,13 +1,13 @@
 """Value-at-Risk and expected shortfall of the return over several days, by simulation."""
 
 import math
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..abilities import Simulates, require, traits
+from ..abilities import traits
 from ..interfaces import Floats, History, Model
+from .paths import GuardedPaths
 from .sampling import TailSampler
 
 #: The lowest level that is simulated.
@@ -16,7 +16,7 @@ LOWEST_LEVEL = 1e-4
 DOMINANT_SHARE = 0.25
 
 # Weighting gains less over more days, where the variance of a path matters more than its mean error.
-_PATHS_PER_DAY, _FEWEST_PATHS, _MOST_PATHS = 500, 5000, 20_000
+_PATHS_PER_DAY, _FEWEST_PATHS, _MOST_PATHS = 400, 4000, 20_000
 _BLOCK_VALUES = 600_000  # simulated at once, which bounds the memory
 # Weighted paths reach events so rare that a model's variance runs away in them. So this outermost share of
 # a tail counts as lying at its own inner end.
@@ -31,26 +31,6 @@ class HorizonRisk(NamedTuple):
     variance: float
 
 
-def running_returns(
-    model: Model,
-    window: History,
-    params: Floats,
-    draw: Callable[[int], Floats],
-    size: tuple[int, int],
-    rng: np.random.Generator,
-) -> Iterator[Floats]:
-    """Blocks of the return summed up to each day, as (path, day), `size` in all.
-
-    `draw` gives that many standardized errors. A path whose variance overflows holds infinities or NaN.
-    """
-    paths, days = size
-    for count in _blocks(paths, days):
-        z = draw(count * days).reshape(-1, days)
-        with np.errstate(all="ignore"):
-            sums = require(model, Simulates).simulate(window, params, z, rng).returns.cumsum(axis=1)
-        yield sums
-
-
 @np.errstate(all="ignore")
 def horizon_risk(
     model: Model,
@@ -61,18 +41,17 @@ def horizon_risk(
     rng: np.random.Generator,
 ) -> HorizonRisk:
     """The risk of the summed return of `days` days, with errors from the model's distribution."""
-    simulate = require(model, Simulates).simulate
-    sampler = TailSampler(model.distribution, model.filter(window, params).shape)
-    params = traits(model).horizon_params(params)
-    blocks = []
-    for count in _blocks(min(max(_PATHS_PER_DAY * days, _FEWEST_PATHS), _MOST_PATHS), days):
+    own, source = traits(model), GuardedPaths(model, window, params, levels)
+    sampler, blocks = TailSampler(model.distribution, source.shape), []
+    for count in block_sizes(min(max(_PATHS_PER_DAY * days, _FEWEST_PATHS), _MOST_PATHS), days):
         z, weights = sampler.draw(count, days, rng)
-        paths = simulate(window, params, z, rng)
-        variances = getattr(paths, "variance", np.full((count, 1), np.nan))  # a user's class need give none
-        blocks.append((paths.returns.sum(axis=1), variances.sum(axis=1), weights))
+        if own.scale_error:
+            z = z * rng.lognormal(0.0, own.scale_error, (count, 1))
+        paths = source.simulate(z, rng, own.horizon_params(params))
+        blocks.append((paths.returns.sum(axis=1), paths.variance.sum(axis=1), weights))
     returns, variances, weights = np.concatenate(blocks, axis=1)
     var, es = tails(returns, levels, weights)
-    return HorizonRisk(var, es, _mean_beyond(*_descending(variances, weights), 1.0))
+    return HorizonRisk(var, es, _Descending(variances, weights).mean_beyond(1.0))
 
 
 def tails(returns: Floats, levels: tuple[float, ...], weights: Floats | None = None) -> Floats:
@@ -83,36 +62,40 @@ def tails(returns: Floats, levels: tuple[float, ...], weights: Floats | None = N
     """
     found = np.full((2, 2, len(levels)), np.nan)
     for side, sign in enumerate((-1, 1)):
-        losses, chances = _descending(sign * returns, np.ones(len(returns)) if weights is None else weights)
+        losses = _Descending(sign * returns, np.ones(len(returns)) if weights is None else weights)
         for column, level in enumerate(levels):
-            count = _count_within(chances, level)
-            if level >= LOWEST_LEVEL and count and np.isfinite(losses[count]):
-                found[:, side, column] = sign * losses[count], sign * _mean_beyond(losses, chances, level)
+            if level >= LOWEST_LEVEL and losses.count(level) and np.isfinite(var := losses.quantile(level)):
+                found[:, side, column] = sign * var, sign * losses.mean_beyond(level)
     return found
 
 
-def _blocks(paths: int, days: int) -> list[int]:
-    """The number of paths in each, as equal as can be."""
+def block_sizes(paths: int, days: int) -> list[int]:
+    """The numbers of paths to simulate at once, as equal as can be."""
     count = math.ceil(paths / max(1, min(_MOST_PATHS, _BLOCK_VALUES // days)))
     return [(paths + block) // count for block in range(count)]
 
 
-def _descending(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The values from the largest down, and the chance of each."""
-    values = np.where(np.isfinite(values), values, np.inf)
-    order = np.argsort(-values)
-    return values[order], weights[order] / weights.sum()
+class _Descending:
+    """A weighted sample, from its largest value down. What is not finite comes first."""
 
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        values = np.where(np.isfinite(values), values, np.inf)
+        order = np.argsort(-values)
+        self._values, self._chances = values[order], weights[order] / weights.sum()
+        self._middles = np.cumsum(self._chances) - self._chances / 2
 
-def _count_within(chances: Floats, level: float) -> int:
-    """How many of the first values have chances that add up most nearly to `level`."""
-    return int(np.searchsorted(np.cumsum(chances) - chances / 2, level))
+    def count(self, level: float) -> int:
+        """How many values have chances that add up most nearly to `level`."""
+        return int(self._middles.searchsorted(level))
 
+    def quantile(self, level: float) -> float:
+        return float(self._values[self.count(level)])
 
-@np.errstate(all="ignore")
-def _mean_beyond(values: Floats, chances: Floats, level: float) -> float:
-    count = _count_within(chances, level)
-    parts = np.minimum(values[:count], values[_count_within(chances, _OUTERMOST * level)]) * chances[:count]
-    if np.isfinite(total := np.abs(parts).sum()) and parts.max() <= DOMINANT_SHARE * total:
-        return float(parts.sum() / chances[:count].sum())
-    return math.nan
+    @np.errstate(all="ignore")
+    def mean_beyond(self, level: float) -> float:
+        """NaN if one value decides it."""
+        chances = self._chances[: self.count(level)]
+        parts = np.minimum(self._values[: len(chances)], self.quantile(_OUTERMOST * level)) * chances
+        if np.isfinite(total := np.abs(parts).sum()) and parts.max() <= DOMINANT_SHARE * total:
+            return float(parts.sum() / chances.sum())
+        return math.nan

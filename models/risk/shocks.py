@@ -49,6 +49,11 @@ def guarded(model: Model, window: History, fit: Fit, levels: tuple[float, ...]) 
     return _narrowed(model, fit, float(np.fmax(ceiling, _ALWAYS_ALLOWED * without)), levels)
 
 
+def follows_shock(window: History) -> bool:
+    """Whether one of the last few returns was wild."""
+    return any(shock.day >= -_FLOOR_DAYS for shock in _shocks(window.returns))
+
+
 def _shocks(returns: Floats) -> list[_Shock]:
     """The usual variance is the lesser of the recent one and the window's, since models go by either."""
     squares, count = returns**2, min(_CEILING_DAYS, len(returns) // 2)

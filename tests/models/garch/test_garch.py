@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, signal, special
 
 from volhouse.models import History, Schedule, build, roll
+from volhouse.models.garch import return_model
 
 MEAN = {"ar": 2, "ma": 2, "fractional": True, "mean_x": ["volume"]}
 RICH = {"p": 2, "q": 2, "x": ["rv", "volume"]}
@@ -154,12 +155,16 @@ def test_each_days_score_equals_finite_differences(finite_differences, days, nam
 
 
 @pytest.mark.parametrize(("name", "options"), [*MODELS, ("riskmetrics", {})])
-def test_filtering_a_simulated_path_gives_back_its_errors(days, name, options):
+def test_filtering_a_simulated_path_gives_back_its_errors(monkeypatch, days, name, options):
     model, rng = build(name, **options), np.random.default_rng(2)
+    # "volume" is also in the mean, where it takes its expected values.
+    ahead = np.array([[0.5, 3.0, 1.0, 0.2, 2.0, 1.0], days.design(("volume",), 7)[0, -6:]])
+    rows = len(options.get("x", ()))
+    monkeypatch.setattr(return_model, "follower", lambda *_: lambda day, sigma: ahead[:rows, [day, day]])
     params = model.from_search(interior(model), 1.0) if model.names else np.empty(0)
     z = rng.standard_normal((2, 6))
     paths = model.simulate(days, params, z, rng)
-    rv, volume = (np.r_[past, np.full(6, past.mean())] for past in map(days.column, ("rv", "volume")))
+    rv, volume = np.hstack(([days.realized, days.column("volume")], ahead))
     filtered = model.filtered(window(np.r_[days.returns, paths.returns[1]], rv=rv, volume=volume), params)
     assert_allclose(filtered.z[-6:], z[1], atol=1e-9)
     assert_allclose(filtered.sigma[-6:] ** 2, paths.variance[1], rtol=1e-9)

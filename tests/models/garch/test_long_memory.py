@@ -136,7 +136,7 @@ def test_derivatives_match_finite_differences(family, p, q, finite_differences):
 def test_filtering_a_simulated_path_gives_back_its_sigma(family):
     variance, x, y, regressors, rng = setting(family, 1, 1, 1100)
     z = rng.standard_normal((3, 10))
-    sigma = variance.simulate(x, y, regressors, z)
+    sigma = variance.simulate(x, y, regressors[:, :1101], z, lambda day, _: regressors[:, [1101 + day]])
     for path, errors in zip(sigma, z, strict=True):
         log_sigma = variance.filter(x, np.r_[y, (path * errors)[:-1]], none(1109), regressors)[0]
         np.testing.assert_allclose(

@@ -9,6 +9,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from volhouse.models import History, build
 from volhouse.models.checks import as_history
+from volhouse.models.realized import two_step
 from volhouse.models.realized.smoothing import context_chances
 
 FAMILIES = ["arfimax", "arfimax-css", "har", "ar-aic", "smooth-ar", "smooth-ppr", "smooth-combined"]
@@ -133,12 +134,13 @@ def test_decimal_units_give_the_same_forecast(days, family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_simulated_path_is_what_filtering_it_gives(days, family):
+def test_a_simulated_path_is_what_filtering_it_gives(monkeypatch, days, family):
+    surprises = np.array([[0.7, -0.4, 0.1, -0.9]])
+    monkeypatch.setattr(two_step, "draw_surprises", lambda *_: surprises)
     model, z = build(f"{family}-normal", ar=1), np.array([[-2.0, 1.0, -0.5, 0.3]])
     params = model.fit(days).params
     paths = model.simulate(days, params, z, np.random.default_rng(4))
-    sigma2 = params[model.param_names.index("sigma2")]
-    realized = paths.variance[0] * np.exp(sigma2**0.5 * np.random.default_rng(4).normal(size=4) - sigma2 / 2)
+    realized = paths.variance[0] * np.exp(surprises[0])
     longer = History(np.r_[days.returns, paths.returns[0]], np.r_[days.realized, realized])
     # An exact innovation's variance exceeds σ² by about d²/n.
     tolerance = 1e-3 if family == "arfimax" else 1e-9

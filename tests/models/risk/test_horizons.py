@@ -5,11 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
+from scipy.stats import t as student
 
+from volhouse.models.distributions.student import Student
 from volhouse.models.interfaces import History
 from volhouse.models.registry import build
 from volhouse.models.risk.capital import requirements
-from volhouse.models.risk.horizons import horizon_risk, running_returns, tails
+from volhouse.models.risk.horizons import horizon_risk, tails
+from volhouse.models.risk.sampling import TailSampler
 
 # Residuals that are as normal as 4,000 numbers can be.
 SCORES = np.random.default_rng(0).permutation(norm.ppf((np.arange(4000) + 0.5) / 4000))
@@ -31,9 +34,7 @@ def test_constant_normal_variance_scales_with_the_root_of_time(days):
 def test_summed_garch_returns_have_the_analytic_term_structure():
     model, params = build("garch-normal", ar=0), np.array([0.0, 0.1, 0.05, 0.85])
     first, rng = model.filter(WINDOW, params).variance, np.random.default_rng(2)
-    blocks = running_returns(model, WINDOW, params, rng.standard_normal, (50_000, 20), rng)
-    sums = np.concatenate(list(blocks))
-    assert sums.shape == (50_000, 20)
+    sums = model.simulate(WINDOW, params, rng.standard_normal((50_000, 20)), rng).returns.cumsum(axis=1)
     assert sums.var(axis=0) == pytest.approx(np.cumsum(1 + (first - 1) * 0.9 ** np.arange(20)), rel=0.025)
 
 
@@ -79,3 +80,34 @@ def test_a_trend_that_the_model_lacks_adds_no_drift_to_capital():
         requirements(model, window, params, 30, 2000, np.random.default_rng(5)) for window in (WINDOW, rising)
     )
     assert [each.capital for each in trending] == pytest.approx([each.capital for each in flat])
+
+
+def test_weighted_errors_have_their_distributions_tails_on_every_day():
+    z, weights = TailSampler(Student(), np.array([5.0])).draw(100_000, 10, np.random.default_rng(6))
+    assert weights.mean() == pytest.approx(1, abs=0.01)
+    for level in (0.05, 0.001):
+        beyond = (z < student.ppf(level, 5) * math.sqrt(3 / 5)).mean(axis=1)
+        assert np.average(beyond, weights=weights) == pytest.approx(level, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("lags", "fixed", "kept"),
+    [
+        ((0.1, -0.3), {}, (0, 0, 0)),
+        ((0.3, -0.1), {}, (0, 0.3, -0.1)),
+        ((0.1, -0.3), {"ar2": -0.3}, (0, 0, -0.3)),
+    ],
+)
+def test_a_model_of_realized_variance_counts_on_no_trend_or_reversal(lags, fixed, kept):
+    model = build("har-normal", ar=2, fixed=fixed)
+    params = dict.fromkeys(model.param_names, 0.5) | dict(zip(("ar1", "ar2"), lags, strict=True))
+    expected = params | dict(zip(("return_mu", "ar1", "ar2"), kept, strict=True))
+    assert model.horizon_params(np.array(list(params.values()))).tolist() == list(expected.values())
+
+
+def test_the_means_lags_turn_no_crash_into_a_rally():
+    model, crashed = build("constant-normal", ar=2), History(np.append(SCORES, -40.0), np.ones(4001))
+    risk = horizon_risk(model, crashed, np.array([0.0, 0.0, -0.5, 1.0]), 2, (0.01,), np.random.default_rng(7))
+    # The second day's mean is +20, and the errors alone have a variance of 2.
+    assert risk.var[0, 0] <= 0.98 * math.sqrt(2) * norm.ppf(0.01)
+    assert risk.var[1, 0] == pytest.approx(-risk.var[0, 0], rel=0.03)
