@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from . import backtest, capital, figures, fitting, inspect, jobs, query, serve, start, status
+from . import backtest, capital, explain, figures, fitting, inspect, jobs, query, serve, start, status
 from .options import ProjectOption
 from .terminal import say
 
@@ -28,6 +28,7 @@ for command in (
     serve.serve,
     jobs.forget,
     status.status,
+    explain.explain,
     backtest.backtest,
     capital.capital,
     query.sql,

@@ -60,7 +60,8 @@ def plot(
 
 
 def make_report(project: Project) -> Path:
+    from ..pipeline.queries.explanation import explaining
     from ..pipeline.report.pages import write_report
 
-    with ProgressBars() as bars, project.snapshot() as query:
-        return write_report(query, project.root / "report", progress=bars, settings=project.settings)
+    with ProgressBars() as bars, project.snapshot() as query, explaining(project) as explain:
+        return write_report(query, project.root / "report", bars, project.settings, explain)

@@ -47,3 +47,8 @@ def interval(minutes: float | None) -> str:
     if minutes is None:
         return MISSING
     return f"{round(60 * minutes, 3):g} s" if minutes < 1 else f"{minutes:g} min"
+
+
+def change(value: float) -> str:
+    """Three decimals whatever the size, so that a column adds up. Only an exact zero is written 0."""
+    return f"{value:+,.3f}".replace("-", "−") if value else "0"

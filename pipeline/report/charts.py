@@ -55,6 +55,7 @@ class Drawing:
     panels: list[Any]
     caption: str
     one_legend: bool = True  # whether a saved plot's panels share theirs
+    fold: str | None = None  # the line under which a page folds it away
 
 
 class NothingToDrawError(Exception):

@@ -14,7 +14,8 @@ import vl_convert
 from altair.utils.schemapi import debug_mode
 
 from .. import wording
-from ..errors import SettingsError
+from ..errors import SettingsError, VolhouseError
+from ..queries.explanation import CAUSES, Explain
 from ..queries.verdicts import verdicts
 from ..settings.schema import Settings
 from ..warehouse.views import Query
@@ -38,6 +39,7 @@ class _View:
     model: str | None
     text: str
     specs: list[dict[str, Any]] = field(default_factory=list)
+    fold: str | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,11 @@ class _DoubtedDay:
 
 
 def write_report(
-    query: Query, folder: Path, progress: Progress | None = None, settings: Settings | None = None
+    query: Query,
+    folder: Path,
+    progress: Progress | None = None,
+    settings: Settings | None = None,
+    explain: Explain | None = None,
 ) -> Path:
     """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
     index = folder / "index.html"
@@ -66,7 +72,7 @@ def write_report(
     while waiting:
         instrument = waiting.pop(0)  # off the list, so that only one instrument's frames are in memory
         name = page_name(instrument.symbol)
-        write_file(folder / _PAGES / name, _instrument_page(templates, instrument).encode())
+        write_file(folder / _PAGES / name, _instrument_page(templates, instrument, explain).encode())
         overview.append(table_rows.overview_row(instrument, name))
         if progress:
             progress("Writing the report", len(overview), total)
@@ -93,6 +99,7 @@ def _templates() -> jinja2.Environment:
         "wording": wording,
         "table_rows": table_rows,
         "verdicts": verdicts,
+        "causes": CAUSES,
         "mark": MARK,
         "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }
@@ -111,7 +118,7 @@ def _write_assets(folder: Path) -> None:
         write_file(folder / "vega.js", (stamp + bundle).encode())
 
 
-def _instrument_page(templates: jinja2.Environment, instrument: Instrument) -> str:
+def _instrument_page(templates: jinja2.Environment, instrument: Instrument, explain: Explain | None) -> str:
     models = instrument.models or [None]
     figures = [
         (figure, [_view(partial(figure.draw, instrument, model), model) for model in own])
@@ -127,10 +134,23 @@ def _instrument_page(templates: jinja2.Environment, instrument: Instrument) -> s
     return templates.get_template("instrument.html").render(
         instrument=instrument,
         headlines=[table_rows.headline(instrument, model) for model in models],
+        changes=_changes(instrument, explain) if explain else {},
         figures=figures,
         doubted=doubted,
         config=CONFIG,
     )
+
+
+def _changes(instrument: Instrument, explain: Explain) -> dict[str, list[dict[str, Any]] | str]:
+    """For each current forecast, the parts of its change on each side, or why there are none."""
+    changes = {}
+    current = instrument.next_day.filter(level=instrument.headline_level or 0, side="long")
+    for model, day, level in current.select("model", "date", "level").iter_rows():
+        try:
+            changes[model] = explain(instrument.symbol, model, day, level).to_dicts()
+        except VolhouseError as reason:
+            changes[model] = str(reason)
+    return changes
 
 
 def _view(draw: Callable[[], Drawing], model: str | None = None) -> _View:
@@ -141,4 +161,4 @@ def _view(draw: Callable[[], Drawing], model: str | None = None) -> _View:
         except NothingToDrawError as reason:
             return _View(model, str(reason))
         specs = [panel.to_dict(validate=False) for panel in drawing.panels]
-    return _View(model, drawing.caption, specs)
+    return _View(model, drawing.caption, specs, drawing.fold)

@@ -11,6 +11,7 @@ from .instrument_data import Instrument
 
 _MOST_REFITS = 130
 _COLUMNS = 4
+_MOST_UNFOLDED = 12
 
 
 def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
@@ -68,4 +69,5 @@ def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
         [chart],
         "Each estimate stands at the last day of its window, for returns in percent. Windows overlap, so "
         f"estimates move slowly; a jump marks an extreme day or another optimum.{thinned}",
+        fold=f"The {len(names)} parameters of {model} over time" if len(names) > _MOST_UNFOLDED else None,
     )

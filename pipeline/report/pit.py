@@ -5,8 +5,10 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from ...models.abilities import traits
 from ...models.interfaces import Distribution, Floats
 from ...models.registry import distribution_name
+from ...models.risk.var import is_outweighed
 from .. import wording
 from ..refresh.forecasts.job import model_of
 from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
@@ -19,7 +21,7 @@ _COLOURS = {"Observed": BLUE, "Expected, with its 95% band": INK}
 def draw_pit(instrument: Instrument, model: str | None) -> Drawing:
     if model not in instrument.forecasts["model"]:
         raise NothingToDrawError(instrument.why_no_forecast(model))
-    name, u = transform(instrument, str(model))
+    basis, u = transform(instrument, str(model))
     bins = 20 if len(u) >= 200 else 10
     counts, edges = np.histogram(u, bins, (0, 1))
     low, high = stats.binom.interval(0.95, len(u), 1 / bins)
@@ -60,42 +62,59 @@ def draw_pit(instrument: Instrument, model: str | None) -> Drawing:
     )
     return Drawing(
         [chart],
-        f"Each of {len(u):,} returns is placed in the distribution forecast the day before: that day's mean "
-        f"and volatility, and {name} errors with the shape of the latest refit. Sound forecasts give a flat "
-        "histogram. Tall outer bars mean that risk is understated; a hump, that it is overstated.",
+        f"Each of {len(u):,} returns is placed in the distribution forecast the day before: {basis}. Sound "
+        "forecasts give a flat histogram. Tall outer bars mean that risk is understated; a hump, that it is "
+        "overstated.",
     )
 
 
 def transform(instrument: Instrument, model: str) -> tuple[str, Floats]:
-    """The distribution's name, and its cumulative probability at each finished day's return.
+    """What the distribution is, in words, and its cumulative probability at each finished day's return.
 
-    It is the model's own distribution, provided that it gives back every day's stored VaR.
+    It gives back every day's stored VaRs. That of a model which adjusts each level is bent to do so.
     """
-    risk = instrument.risk.filter(model=model, level=instrument.headline_level).drop_nulls("ret")
-    days = risk.pivot("side", index=["date", "ret"], values="var").join(
-        instrument.forecasts.filter(model=model), on="date"
-    )
+    risk = instrument.risk.filter(model=model).drop_nulls("ret")
+    risk = risk.with_columns(below=pl.when(side="long").then("level").otherwise(1 - pl.col("level")))
+    risk = risk.sort("date", "below")
+    days = risk.group_by("date", maintain_order=True).agg(pl.first("ret"), "var")
+    days = days.join(instrument.forecasts.filter(model=model), on="date").sort("as_of")
     if len(days) < _FEWEST_DAYS:
         raise NothingToDrawError(
             f"The histogram needs {_FEWEST_DAYS} days with a forecast and a return; "
             f"{model} has {wording.counted(len(days), 'day')}."
         )
-    days = days.sort("as_of")
-    z = days.select((pl.col("long", "short", "ret") - pl.col("mean")) / pl.col("sigma")).to_numpy()
     try:
-        family = model_of(instrument.settings.setup(model, instrument.symbol)).distribution
+        own = model_of(instrument.settings.setup(model, instrument.symbol))
     except Exception as error:  # a user's class may raise anything
         raise NothingToDrawError(
             f"There is no PIT histogram for {model}, which cannot be built from volhouse.toml: {error}"
         ) from None
-    name, level = distribution_name(family), instrument.headline_level or np.nan
-    if name and (shapes := _shapes(family, instrument.parameters.filter(model=model), days)) is not None:
+    family, below = own.distribution, risk["below"].unique().sort().to_numpy()
+    points = np.column_stack((days["ret"], days["var"].list.to_array(len(below)).to_numpy()))
+    z = (points - days.select("mean").to_numpy()) / days.select("sigma").to_numpy()
+    name, adjusts = distribution_name(family), traits(own).tracks_breaches
+    shapes = _shapes(family, instrument.parameters.filter(model=model), days) if name or adjusts else None
+    if shapes is not None:
         u = _cumulative(family, z, shapes)
-        if np.allclose([u[:, 0], 1 - u[:, 1]], level, rtol=1e-5, atol=0):
-            return name, u[:, 2]
+        errors = f"{name or ''} errors with the shape of the latest refit".lstrip()
+        # A VaR that was raised to its least loss is no quantile, but that day's distribution stands.
+        by_side = points[:, 1:].reshape(len(days), 2, -1)
+        quantiles = ~is_outweighed(np.stack((by_side[:, 0], by_side[:, 1, ::-1]), axis=1))
+        if np.allclose(
+            np.abs(u[quantiles, 1:] - (below > 0.5)), np.minimum(below, 1 - below), rtol=1e-5, atol=0
+        ):
+            return f"that day's mean and volatility, and {errors}", u[:, 0]
+        if adjusts and np.isfinite(u).all():
+            bent = [np.interp(day[0], [0, *day[1:], 1], [0, *below, 1]) for day in u]
+            return (
+                "the one through that day's stored VaRs, with their tracking and an event day's own tails. "
+                f"Between and beyond those levels it follows the day's volatility and {errors}, which on an "
+                "event day is an approximation",
+                np.array(bent),
+            )
     raise NothingToDrawError(
         f"There is no PIT histogram for {model}: its VaR is not the quantile of one known distribution, "
-        "as when a model adjusts each level or was changed after the last refresh, so the probability of "
+        "as when its shape changes daily or it was changed after the last refresh, so the probability of "
         "other returns is unknown. See its backtests, or choose another model."
     )
 

@@ -55,7 +55,8 @@ function followPointer(chart, view) {
   hide();
 }
 
-const waiting = () => [...document.querySelectorAll(".chart:not([data-drawn])")].filter((c) => !c.closest("[hidden]"));
+const waiting = () =>
+  [...document.querySelectorAll(".chart:not([data-drawn])")].filter((c) => !c.closest("[hidden], details:not([open])"));
 
 async function show(chart) {
   if (!views.has(chart)) views.set(chart, draw(chart));
@@ -80,8 +81,16 @@ async function drawVisible() {
   }
 }
 
+document.addEventListener("toggle", drawVisible, true); // it does not bubble
+
 // Vega waits for no timer or request here, so these charts are finished before the pages are laid out.
-window.addEventListener("beforeprint", () => waiting().forEach(show));
+// Paper cannot be unfolded, so what is folded away opens for the print.
+window.addEventListener("beforeprint", () => {
+  const folded = [...document.querySelectorAll("details:not([open])")];
+  for (const part of folded) part.open = true;
+  window.addEventListener("afterprint", () => folded.forEach((part) => (part.open = false)), { once: true });
+  waiting().forEach(show);
+});
 
 const modelMenu = document.getElementById("model");
 

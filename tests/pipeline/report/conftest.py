@@ -177,6 +177,7 @@ def report(tmp_path_factory):
     views.add("RECENT", days=25, models=["m", "blend"])(
         "UPDATE var_forecasts SET breach = day(date) IN (5, 8) WHERE symbol = 'RECENT' AND ret IS NOT NULL"
     )
+    views("INSERT INTO model_params SELECT 'RECENT', 'blend', '2024-01-01', 'p' || n, n FROM range(28) t(n)")
     views("UPDATE model_status SET changed_from = '2024-05-02' WHERE symbol = 'BEHIND'")
     blend = "SELECT symbol, model, date, as_of, {} FROM forecasts WHERE symbol = 'RECENT' AND model = 'blend'"
     views("INSERT INTO events VALUES (NULL, '<i>FOMC')")

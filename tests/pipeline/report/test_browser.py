@@ -68,7 +68,8 @@ def show(page, report, symbol):
 
 
 def wait_for_charts(page):
-    expect(page.locator("figure:not([hidden]) .chart:not([data-drawn])")).to_have_count(0, timeout=30_000)
+    waiting = "figure:not([hidden]) .chart:not([data-drawn], details:not([open]) *)"
+    expect(page.locator(waiting)).to_have_count(0, timeout=30_000)
 
 
 def breaches(page):
@@ -93,6 +94,17 @@ def test_printing_draws_the_charts_that_were_still_waiting(page, report):
     assert page.locator("#coverage svg").count() == 0
     page.pdf()
     assert page.evaluate("window.printed") == 14
+
+
+def test_printing_opens_what_is_folded_away_and_folds_it_again(page, report):
+    page.add_init_script(
+        "window.requestIdleCallback = () => {};"
+        f"addEventListener('afterprint', () => window.printed = !!document.querySelector('[open] {DRAWN}'))"
+    )
+    page.goto((report.parent / "instruments" / "RECENT.html").as_uri())
+    page.pdf()
+    assert page.evaluate("window.printed")
+    assert page.locator("details[open]").count() == 0
 
 
 def test_the_overview_filters_and_sorts(page, report):
@@ -140,6 +152,10 @@ def test_the_first_and_last_mark_answer_on_each_side_of_their_centre(spy, marks)
 @pytest.mark.parametrize("symbol", ["SPY", "RECENT"])  # RECENT is short, so its volatility has points
 def test_no_point_is_cut_by_the_edge_of_its_plot(request, symbol):
     page = opened(request, symbol)
+    if symbol == "RECENT":  # and its many parameters are drawn only when they are unfolded
+        assert page.locator("#parameters svg").count() == 0
+        page.get_by_text("The 30 parameters of blend").click()
+        wait_for_charts(page)
     points = page.locator(".mark-symbol.role-mark path").evaluate_all(
         """points => points.map((point) => {
             const {bounds, mark} = point.__data__;

@@ -70,8 +70,8 @@ def test_the_pit_follows_each_refits_shape_whatever_the_model_is_called(views):
     def built_on(base):
         return list_instruments(views, Settings.model_validate({"model": {"my-normal": {"base": base}}}))[0]
 
-    name, u = transform(built_on("garch-student"), "my-normal")
-    assert name == "student"
+    basis, u = transform(built_on("garch-student"), "my-normal")
+    assert "student errors" in basis
     assert u == pytest.approx(stats.t.cdf((returns - 0.1) / np.sqrt(1 - 2 / nu), nu))
     with pytest.raises(NothingToDrawError, match="changed after the last refresh"):
         transform(built_on("garch-ged"), "my-normal")
@@ -83,6 +83,27 @@ def test_there_is_no_pit_where_one_days_var_is_not_the_distributions(views):
     views.add("A")("UPDATE var_forecasts SET var = 1.01 * var WHERE date = '2024-02-01'")
     with pytest.raises(NothingToDrawError, match="not the quantile of one known distribution"):
         transform(list_instruments(views)[0], "riskmetrics")
+
+
+def test_a_day_whose_mean_outweighs_the_risk_keeps_the_pit(views):
+    views.add("A")("UPDATE forecasts SET mean = 10 WHERE date = '2024-01-02'")
+    views("UPDATE var_forecasts SET var = if(var < 0, 0.1 * var, 10 + var) WHERE date = '2024-01-02'")
+    u = transform(list_instruments(views)[0], "riskmetrics")[1]
+    assert u[:2] == pytest.approx(stats.norm.cdf([(0.5 - 10) / 2, -0.5 / 2]))
+
+
+def test_blends_pit_passes_through_its_stored_vars(views):
+    """Its errors are Student's with 6 degrees of freedom, and its VaRs have been moved to ±1 and ±4."""
+    views.add("A", models=["blend"])("UPDATE var_forecasts SET var = sign(var) * if(level = 0.05, 1, 4)")
+    for name, value in (("log_xi", 0), ("nu", 6)):
+        views("INSERT INTO model_params VALUES ('A', 'blend', '2024-01-01', ?, ?)", [name, value])
+    for day, ret in ((2, -4), (3, 1), (4, 0), (5, -2), (8, 6)):
+        views("UPDATE var_forecasts SET ret = ? WHERE date = make_date(2024, 1, ?)", [ret, day])
+    basis, u = transform(list_instruments(views)[0], "blend")
+    at = stats.t(6, scale=np.sqrt(4 / 6)).cdf
+    between = 0.01 + 0.04 * (at(-2) - at(-4)) / (at(-1) - at(-4))
+    assert u[:5] == pytest.approx([0.01, 0.95, 0.5, between, 1 - 0.01 * at(-6) / at(-4)])
+    assert "through that day's stored VaRs" in basis
 
 
 def test_the_calendar_tells_missing_days_from_weekends_and_holidays(views):
