@@ -30,11 +30,16 @@ Q = Annotated[
 X = Annotated[
     list[str] | None,
     typer.Option(
-        "--x", metavar="COLUMN", help="A regressor of the variance, a day late; for arfima, of the same row."
+        "--x",
+        metavar="COLUMN",
+        help="A regressor of the variance, a day late; for arfima, of the same row; for blend, a level.",
     ),
 ]
 Sheet = Annotated[
     str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+]
+EventsFile = Annotated[
+    Path | None, typer.Option("--events", metavar="FILE", help="For blend, dates such as those of earnings.")
 ]
 Fix = Annotated[list[str] | None, typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter.")]
 
@@ -60,6 +65,7 @@ def fit(
     diagnostics: Annotated[bool, typer.Option("--diagnostics", help="Test the residuals.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Write one JSON object.")] = False,
     sheet: Sheet = None,
+    events: EventsFile = None,
 ) -> None:
     """Fit one model to a column of a daily file. The model arfima fits the column's own level."""
     from ..pipeline.queries.daily_file import Request, fit_file
@@ -71,7 +77,7 @@ def fit(
     )
     options |= {"constant": False} if no_constant else {}
     estimate = fit_file(
-        Request(file, column, realized, model, options, sheet), lambda message: warn([message])
+        Request(file, column, realized, model, options, sheet, events), lambda message: warn([message])
     )
     if as_json:
         emit(
@@ -108,6 +114,7 @@ def roll(
         int, typer.Option("--horizon", min=1, max=250, help="Days in each period. Periods do not overlap.")
     ] = 1,
     sheet: Sheet = None,
+    events: EventsFile = None,
 ) -> None:
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
     from ..models.rolling import Schedule
@@ -125,7 +132,7 @@ def roll(
     except ValueError as error:
         raise SettingsError(f"--level: {error}.") from None
     options = _options(fix, ar=usual.ar if ar is None else ar, ma=ma, p=p, q=q, x=x)
-    request, warnings = Request(file, returns, realized, model, options, sheet), []
+    request, warnings = Request(file, returns, realized, model, options, sheet, events), []
     try:
         with ProgressBars() as bars:
             rows = roll_file(request, schedule, bars, warnings.append, horizon)

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import polars as pl
 
@@ -19,7 +20,7 @@ SCHEMA = pl.Schema(
 )
 
 _START = f"Start it with the line {','.join(SCHEMA)}"
-_ONLY_HEADER = r"(\D*(date|day)\D*)?"
+_ONLY_HEADER = r"\D*(date|day)\D*"  # an empty file is rather a failed export, and would drop every event
 #: Each column's lists of headings, in order of preference.
 _HEADINGS = {
     "date": (
@@ -104,10 +105,10 @@ def _checked(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _line(row: dict[str, Any]) -> dict[str, Any]:
-    symbol, event = row["symbol"], " ".join((row["event"] or "").split())
+    symbol, event = row["symbol"], " ".join(normalize("NFKC", row["event"] or "").split())
     return row | {
         "symbol": None if symbol in ("*", "-", "–", "—") else symbol,  # NA and NAN are symbols
-        "event": "event" if event.lower() in MISSING else event,
+        "event": "event" if event.lower() in MISSING else event.rstrip("."),
         "when": _when(row["when"] or "", row["line"]),
     }
 

@@ -12,7 +12,7 @@ import polars as pl
 
 from ...models.abilities import Simulates, provides, traits
 from ...models.calendar import following
-from ...models.checks import DataError, check_series, complete_span
+from ...models.checks import DataError, check_inputs, check_series, complete_span
 from ...models.estimate import Estimate, fit
 from ...models.interfaces import History, Model
 from ...models.registry import build
@@ -23,12 +23,13 @@ from ...models.windows import needed_columns
 from ..errors import FileRefusedError, SettingsError, VolhouseError
 from ..feeds.content_errors import REDELIVER, ContentError, NoSuchColumnError
 from ..feeds.tables.cells import Table
-from ..feeds.tables.columns import named_column
+from ..feeds.tables.columns import SYMBOLS, find_column, named_column
 from ..feeds.tables.dated import FORMULA_ERROR, Columns, read_dated
 from ..feeds.tables.series_files import series_dates
 from ..refresh.forecasts.rows import with_breach, with_tails
 from ..wording import counted
 from ..work import Meter, Progress
+from .file_events import events_for
 
 #: What data sets write for a missing value: Kenneth French's, CRSP's and the usual rows of nines.
 _MISSING_CODES = (-99.99, -999.99, -99.9, -999.9, -66, -77, -88, -99, -999, -9999, -99999, 999, 9999, 99999)
@@ -46,6 +47,7 @@ class Request:
     model: str
     options: dict[str, Any]
     sheet: str | None = None
+    events: Path | None = None
 
 
 def fit_file(request: Request, caution: Caution) -> Estimate:
@@ -58,6 +60,8 @@ def fit_file(request: Request, caution: Caution) -> Estimate:
             request.model,
             realized=history.realized,
             regressors=history.regressors,
+            dates=history.dates,
+            events=history.events,
             **request.options,
         )
 
@@ -131,6 +135,9 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
     """The rows in order of date, with their dates or else their numbers from 1."""
     if model.uses_realized and request.realized is None:
         raise ValueError(f"{request.model} models realized variance. Name its column with --realized")
+    if request.events and not traits(model).uses_events:
+        raise ValueError(f"{request.model} takes no events. Leave out --events, or choose blend")
+    inputs = {f"x {name}" for name in traits(model).inputs}  # which it can do without
     regressors: Sequence[str] = (*request.options.get("x", ()), *request.options.get("mean_x", ()))
     wanted = {"returns": request.column} | ({"realized": request.realized} if request.realized else {})
     wanted |= {f"x {name}": name for name in regressors if name != "rv" or not request.realized}
@@ -148,6 +155,8 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
                 remedy="Name a workbook's sheet with --sheet, or unpack an archive",
             )
         written = {f"written {role}": at for role, at in places.items()}
+        if request.events and (symbol := find_column(table, "symbol", SYMBOLS)) is not None:
+            written["symbol"] = symbol
         return Columns(date, places, written, date_unit=unit, may_be_percent=True)
 
     tables: list[tuple[str, int | None]] = []
@@ -155,7 +164,7 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
     for role, name in wanted.items():
         _check_percent(rows, role, name)
         marked = _marked_gaps(rows, role)
-        is_used = role != "realized" or model.uses_realized or "rv" in regressors
+        is_used = role not in inputs and (role != "realized" or model.uses_realized or "rv" in regressors)
         for (code,), gaps in rows.filter(marked).group_by(f"written {role}", maintain_order=True):
             caution(
                 f'{request.path}: column "{name}" has the missing-value code {code} in '
@@ -178,13 +187,26 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
         rows["returns"].to_numpy(),
         rows["realized"].to_numpy() if request.realized else np.full(rows.height, np.nan),
         {role[2:]: rows[role].to_numpy() for role in wanted if role.startswith("x ")},
+        dates=dates.to_numpy() if dates.dtype == pl.Date else None,
+        events=events_for(request.events, request.path, rows, caution) if request.events else (),
+        optional=frozenset(role[2:] for role in inputs & wanted.keys()),
     )
+    check_inputs(model, history)
     needed = {
         f'column "{wanted.get(role, role)}"': own for role, own in needed_columns(model, history).items()
     }
     span = complete_span(needed, rows["line"])
     if model.uses_realized and (history.realized[span] < 0).any():
         raise DataError(f'column "{request.realized}" is negative. Give the variance, not its logarithm')
+    for name in sorted(history.optional):
+        lines = rows["line"][span].filter(~(history.regressors[name][span] > 0))
+        if len(lines) == span.stop - span.start:
+            raise DataError(f'column "{name}" has no positive values')
+        if len(lines):
+            caution(
+                f'{request.path}: column "{name}" is empty or not positive in {counted(len(lines), "row")}, '
+                f"first on line {lines[0]}. The forecasts made on those days do without it"
+            )
     return dates[span].clone(), history[span]
 
 

@@ -1,8 +1,7 @@
 """The events of `[forecast] events`: which are a symbol's, and whether the file has changed."""
 
-import datetime as dt
 from collections.abc import Collection
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,8 @@ import polars as pl
 from ...models.calendar import Event, When
 from ...models.spelling import did_you_mean
 from ..calendar import sessions, zone_of
-from ..calendar.clock import EPOCH, instants
-from ..settings.instrument import Instrument, minutes_of
+from ..calendar.clock import instants
+from ..settings.instrument import minutes_of
 from ..settings.schema import Settings, symbol_pattern
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import EVENTS
@@ -81,8 +80,9 @@ def placed_in_day(rows: pl.DataFrame, settings: Settings, symbol: str, days: Tra
     timed = rows["when"].str.contains(":").fill_null(False)
     if not timed.any() or not len(days.dates):
         return rows
-    tables = map(settings.table_of, settings.members_of(symbol))
-    zones = {_zone(settings.instruments[table]) for table in tables if table}
+    tables, day = set(map(settings.table_of, settings.members_of(symbol))), int(days.dates[-1].astype(int))
+    instruments = (settings.instruments[table] for table in tables if table)
+    zones = {zone_of(instrument, sessions(instrument, day, day)) for instrument in instruments}
     if len(zones) != 1:
         return rows
     dates = rows["date"].to_numpy().clip(days.dates[0], days.dates[-1])
@@ -91,12 +91,6 @@ def placed_in_day(rows: pl.DataFrame, settings: Settings, symbol: str, days: Tra
     is_after = pl.Series(times >= days.closes[np.searchsorted(days.dates, dates)])
     when = pl.when(~timed).then("when").when(is_after).then(pl.lit("after")).otherwise(pl.lit("during"))
     return rows.with_columns(when=when)
-
-
-@cache
-def _zone(instrument: Instrument) -> str:
-    today = (dt.date.today() - EPOCH).days
-    return zone_of(instrument, sessions(instrument, today, today))
 
 
 def unused_events(rows: pl.DataFrame, settings: Settings, symbols: Collection[str]) -> list[str]:

@@ -18,6 +18,7 @@ from .clock_changes import to_wall
 from .columns import DAILY_DATES, find_column, only
 from .footers import WithoutFooter
 from .numbers import MISSING, find_decimal_mark, parse_numbers
+from .serial_dates import with_serial_dates
 from .timestamps import TimeParser, has_date, has_date_and_time
 
 logger = logging.getLogger("volhouse")
@@ -64,6 +65,8 @@ def dated_rows(
     Unreadable rows go to `rejects`, as do those for which an `unusable` holds, with its name as the reason.
     `feed` may give the decimal mark, the dates' order or unit, and their zone.
     """
+    for at in columns.other_dates.values():  # whose headings need not be those of dates
+        table = with_serial_dates(table, feed.model_copy(update={"columns": {"date": at + 1}}))
     mark = feed.decimal or find_decimal_mark(table, set(columns.numbers.values()))
     dates = None if columns.date is None else _Dates(table, columns.date, feed, columns.date_unit)
     others = {name: _Dates(table, at, feed, columns.date_unit) for name, at in columns.other_dates.items()}

@@ -21,6 +21,7 @@ def read(tmp_path):
     ("text", "encoding"),
     [
         ("symbol,date,event,when,known\nBRK.B,2024-01-25,earnings,after,2023-12-28\n", "utf-8"),
+        ("symbol,date,event,when,known\nBRK.B,45316,earnings.,after,45288\n", "utf-8"),
         ("Ticker;Report Date;Type;Time;Announced\r\nBRK.B;25.01.2024;earnings;AMC;28.12.2023\r\n", "utf-16"),
         (
             "known\tEPS\tevent\tdate\ttiming\tsymbol\n"
@@ -37,7 +38,7 @@ def test_only_the_date_is_needed(read):
     plain = [(None, DAY, "event", None, None)]
     assert read("date\n2024-01-25\n") == read("2024-01-25\n2024-01-25\n") == plain
     assert read("symbol,date,event,when,known\n*,2024-01-25,,,n/a\n") == plain
-    assert read("symbol,date,event\n") == read("") == []
+    assert read("symbol,date,event\n") == []
 
 
 def test_spellings_of_when(read):
@@ -56,6 +57,7 @@ def test_spellings_of_when(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "it is empty"),
         ("symbol,eps\nA,1.5\n", "no date column"),
         ("symbol,date\nA,soon\n", ""),
         ("symbol,known\nA,2024-01-25\n", "no date column"),
