@@ -26,7 +26,7 @@ def fitted_outcomes(snapshot: Snapshot, settings: Settings, symbol: str, name: s
     days = whole_history(snapshot, setup.inputs, symbol)
     regressors = {column: days[column].to_numpy() for column in setup.inputs.regressors}
     history = History(
-        days["ret"].to_numpy(), days["realized"].to_numpy(), regressors, dates=days["date"].to_numpy()
+        days["ret"].to_numpy(), days["known_rv"].to_numpy(), regressors, dates=days["date"].to_numpy()
     )
     [history] = with_context(snapshot, settings, [(symbol, setup, history)])
     usable = usable_days(model, history)

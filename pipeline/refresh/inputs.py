@@ -6,22 +6,17 @@ from collections.abc import Collection
 import polars as pl
 
 from ..measure_list import MEASURES
-from ..settings.forecast import USUAL_MINUTES
+from ..settings.forecast import REALIZED_COLUMN, USUAL_MINUTES
 from ..settings.model import Inputs
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import DAILY, FORECASTS, REALIZED_MEASURES, REALIZED_VARIANCE, Table
+from .estimated_days import RECENT_DAYS, with_estimates
 
 PAIR = ["symbol", "model"]
 
 _GRID_KEY = ["symbol", "date", "minutes"]
-_REALIZED_COLUMN = {"scaled": "rv_scaled", "included": "rv_overnight"}
+_SCALE_COLUMN = {"scaled": "overnight_scale", "rolling": "rolling_scale"}
 _CALENDAR_DAYS_PER_USABLE_DAY = 1.6  # 365 / 252, and a tenth more for thin and missing days
-# Rounding can give an unchanged price a variance near 1e-25 percent², whose logarithm would wreck a fit.
-# One step in a price's eighth digit gives 1e-12.
-_ROUNDING = 1e-18
-# A squared return over this many realized variances marks a locked day. The earnings gaps of fifteen Dow
-# stocks reach 80 in twenty years, and that is before the overnight scale.
-_LOCKED_RATIO = 100
 # Where an overnight return is held back, a model takes what is left of it without the likely split or
 # adjustment. It would otherwise miss the whole day. No backtest or view sees this return.
 _LIKELY_RETURN = pl.col("likely_night") + pl.col("ret_intraday").fill_null(0)
@@ -32,48 +27,58 @@ def finished_days(
 ) -> pl.DataFrame:
     """Each symbol's finished days, from at least a window of usable days before its first changed day.
 
-    The columns are symbol, date, next_date, ret, known_ret, realized (null unless ok and positive), the
-    regressors, and minutes, which is the day's grid (null if it has none).
+    The columns are symbol, date, next_date, the regressors, and minutes, which is the day's grid (null if it
+    has none). `ret` and `realized` are outcomes, the latter null unless the day was measured in full.
+    `known_ret` and `known_rv` are what a model is fed, and hold estimates where those are null.
     """
-    reach = round(window * _CALENDAR_DAYS_PER_USABLE_DAY)
+    needed = window + RECENT_DAYS  # the estimates of the first days read lack the days before
+    reach = round(needed * _CALENDAR_DAYS_PER_USABLE_DAY)
     since = dt.date.fromordinal(max(1, min(changed.values()).toordinal() - reach))
-    days = _days(snapshot, inputs, changed, since, dt.date.max)
+    measures = [name for name in MEASURES if name in inputs.regressors]
+    stored = _days(snapshot, inputs, changed, since, dt.date.max)
+    days = with_estimates(stored.sort("symbol", "date"), measures)
     if since > dt.date.min:
         ends = pl.DataFrame({"symbol": list(changed), "end": list(changed.values())})
         usable = days.join(ends, on="symbol").filter(
             pl.col("date") < pl.col("end"),
-            pl.col("known_ret").is_finite() & pl.col("realized").is_finite(),
+            pl.col("known_ret").is_finite() & pl.col("known_rv").is_finite(),
         )
-        full = usable.group_by("symbol").len().filter(pl.col("len") >= window)
+        full = usable.group_by("symbol").len().filter(pl.col("len") >= needed)
         if short := set(changed) - set(full["symbol"]):
-            days = pl.concat([_days(snapshot, inputs, short, dt.date.min, since - dt.timedelta(1)), days])
-    return days.sort("symbol", "date")
+            earlier = _days(snapshot, inputs, short, dt.date.min, since - dt.timedelta(1))
+            days = with_estimates(pl.concat([earlier, stored]).sort("symbol", "date"), measures)
+    return days.select(*_own_columns(inputs), "realized", "known_ret", "known_rv")
+
+
+def _own_columns(inputs: Inputs) -> list[str]:
+    return list(dict.fromkeys(("symbol", "date", "next_date", "minutes", "ret", *inputs.regressors)))
 
 
 def _days(
     snapshot: Snapshot, inputs: Inputs, symbols: Collection[str], since: dt.date, until: dt.date
 ) -> pl.DataFrame:
+    """The stored days, with the columns that `with_estimates` takes."""
     variances = on_model_grid(snapshot.scan_symbols(REALIZED_VARIANCE, symbols, since, until), inputs.minutes)
-    variances = variances.select(*_GRID_KEY, "rv", realized=_REALIZED_COLUMN[inputs.overnight])
+    variances = variances.select(*_GRID_KEY, "rv", seen=REALIZED_COLUMN[inputs.overnight])
     days = snapshot.scan_symbols(DAILY, symbols, since, until).filter(pl.col("status") != "open")
     days, ok = days.join(variances, on=["symbol", "date"], how="left"), pl.col("status") == "ok"
     if inputs.overnight == "included":
-        days = days.with_columns(realized=pl.coalesce("realized", pl.col("rv") + pl.col("likely_night") ** 2))
+        days = days.with_columns(seen=pl.coalesce("seen", pl.col("rv") + pl.col("likely_night") ** 2))
     if used := [name for name in MEASURES if name in (inputs.measure, *inputs.regressors)]:
         measures = snapshot.scan_symbols(REALIZED_MEASURES, symbols, since, until)
         days = days.join(measures.select(*_GRID_KEY, *used), on=_GRID_KEY, how="left")
-        days = days.with_columns(pl.when(ok).then(name).alias(name) for name in used)
         if inputs.measure in used:
-            days = days.with_columns(realized=_with_night(inputs))
-    days = days.with_columns(realized=_unless_locked(pl.col("realized")))
+            days = days.with_columns(seen=_with_night(inputs))
+        days = days.with_columns(pl.when(ok).then(name).alias(name) for name in used)
+    share, total = pl.col("sound_coverage"), pl.col("sum_intraday") + pl.col("sum_overnight")
+    sound = ok | ((share > 0) & pl.col("ret_intraday").is_not_null())
     return days.select(
-        "symbol",
-        "date",
-        "next_date",
-        "minutes",
-        *dict.fromkeys(("ret", *inputs.regressors)),
+        *_own_columns(inputs),
+        ok=ok,
         known_ret=pl.coalesce("ret", _LIKELY_RETURN),
-        realized=pl.when(ok, pl.col("realized") > _ROUNDING).then("realized"),
+        seen=pl.when(sound).then(pl.col("seen").fill_nan(None)),
+        share=share.fill_null(1.0),
+        mean_square=pl.when(total > 0).then(total / pl.col("scale_days")).otherwise(1.0),
     ).collect()
 
 
@@ -99,22 +104,12 @@ def newest_grids(snapshot: Snapshot, symbols: Collection[str], near: dt.date) ->
     return found
 
 
-def _unless_locked(realized: pl.Expr) -> pl.Expr:
-    """The squared return stands in on a day locked at a limit: a large return with next to no variance.
-
-    Large means above the root mean square of the returns behind the overnight scale, or 1% without any.
-    """
-    square, total = pl.col("ret") ** 2, pl.col("sum_intraday") + pl.col("sum_overnight")
-    usual = pl.when(total > 0).then(total / pl.col("scale_days")).otherwise(1.0)
-    return pl.when(square > usual, square > _LOCKED_RATIO * realized).then(square).otherwise(realized)
-
-
 def _with_night(inputs: Inputs) -> pl.Expr:
     measure = pl.col(inputs.measure)
     if MEASURES[inputs.measure].span == "day":
         return measure
-    if inputs.overnight == "scaled":
-        return measure * pl.col("overnight_scale")
+    if inputs.overnight in _SCALE_COLUMN:
+        return measure * pl.col(_SCALE_COLUMN[inputs.overnight])
     return measure + pl.col("ret_overnight") ** 2
 
 

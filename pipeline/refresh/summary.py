@@ -18,7 +18,7 @@ from .forecasts.replay import Replay
 from .result import RefreshResult
 
 _LISTED = 3  # instruments that get a line of their own for one kind of warning
-_DATED_AFTER = 5  # finished days in a row that a model of realized variance may skip without a warning
+_DATED_AFTER = 5  # finished days in a row that a model of realized variance may lack it without a warning
 
 
 class Summary:
@@ -59,11 +59,11 @@ class Summary:
             if not (expected and f"{replay.symbol}.close" in self._settings.series):
                 self._notes[replay.symbol, f"{reason}. No forecast from"].append(job.model.name)
         elif model_of(job.model).uses_realized:
-            last = np.flatnonzero(np.isfinite(history.returns) & (history.realized > 0))[-1]
+            last = np.flatnonzero(np.isfinite(history.returns) & replay.days.measured).max(initial=0)
             if len(history.returns) - 1 - last > _DATED_AFTER:
                 date = replay.days.dates[last]
                 cause = "" if replay.days.minutes[-1] else f": {replay.grid_remedy(self._settings)}"
-                remark = f"has no usable realized variance after {date}{cause}. Later days are unknown to"
+                remark = f"has no usable realized variance after {date}{cause}. Later days are estimated for"
                 self._notes[replay.symbol, remark].append(job.model.name)
         if model_of(job.model).uses_realized and (remark := _other_grid(replay)):
             self._notes[replay.symbol, remark].append(job.model.name)

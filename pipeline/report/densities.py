@@ -40,7 +40,7 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
     curves = {column: kernel_density(rows[column].to_numpy(), grid) for column in columns}
     top = max(0.4, *(float(curve.max()) for curve in curves.values()))
     beyond = int((np.abs(values) > reach).any(axis=1).sum())
-    gaps = ", but for large overnight gaps" if instrument.overnight == "scaled" else ""
+    gaps = ", but for large overnight gaps" if instrument.overnight != "included" else ""
     caption = (
         f"Kernel densities over the same {len(rows):,} days. Divided by a volatility known only afterwards, "
         f"returns are usually close to normal{gaps}. Divided by a forecast they keep fat tails "

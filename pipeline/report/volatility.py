@@ -4,11 +4,13 @@ import altair as alt
 import polars as pl
 
 from .. import wording
+from ..settings.forecast import REALIZED_COLUMN
 from .charts import BLUE, GREY, Drawing, NothingToDrawError, day_lines
 from .instrument_data import Instrument
 
 _MEANINGS = {
     "rv_scaled": "scaled up for the overnight gap",
+    "rv_rolling": "scaled up for the overnight gaps of recent days",
     "rv_overnight": "with the overnight gap included",
     "rv": "from open to close",
 }
@@ -24,7 +26,7 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     grids = complete["minutes"].drop_nulls().unique().sort().to_list() or [instrument.minutes]
     grid = " or ".join(map(wording.interval, grids))
     forecasts = instrument.forecasts.filter(pl.col("model").eq_missing(model))
-    measure = "rv_scaled" if instrument.overnight == "scaled" else "rv_overnight"
+    measure = REALIZED_COLUMN[instrument.overnight or "scaled"]
     if forecasts.is_empty() and complete[measure].count() < _FEW_DAYS:
         measure = "rv"  # known from the first day on, and there is no forecast that it must match
     if forecasts.is_empty() and not complete[measure].count():

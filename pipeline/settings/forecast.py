@@ -10,6 +10,9 @@ from .values import Day, Minutes, Whole, distinct
 #: The grid that models prefer when the settings name none.
 USUAL_MINUTES = 5
 
+#: The column of `realized_variance` that each way to count the night takes.
+REALIZED_COLUMN = {"scaled": "rv_scaled", "rolling": "rv_rolling", "included": "rv_overnight"}
+
 
 def _tail_probability(level: float) -> float:
     if not 0 < level < 0.5:
@@ -27,7 +30,7 @@ class Forecast(Section):
         "riskmetrics",
     )
     minutes: Minutes = USUAL_MINUTES
-    overnight: Literal["scaled", "included"] = "scaled"
+    overnight: Literal["scaled", "rolling", "included"] = "scaled"
     ar: Whole = Field(default=3, ge=0, le=22)
     window: Whole = Field(default=1000, ge=20)
     min_history: Whole = Field(default=250, ge=20)

@@ -54,7 +54,7 @@ class ModelTable(Section):
     fixed: dict[str, float] | None = None
     options: dict[str, Any] = Field(default={})
     minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] | None = None
-    overnight: Literal["scaled", "included"] | None = None
+    overnight: Literal["scaled", "rolling", "included"] | None = None
     realized: str = REALIZED
     window: Days | None = None
     min_history: Days | None = None

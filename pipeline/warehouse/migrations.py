@@ -79,7 +79,7 @@ STEPS = {
         convert=_gather_stamps,
         fills=("changed_from",),
     ),
-    3: Step("a day locked at a limit now counts with its return", ("forecasts", "comparison", "facts")),
+    3: Step("thin and locked days now count with their returns", ("forecasts", "comparison", "facts")),
 }
 
 

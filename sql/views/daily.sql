@@ -12,5 +12,6 @@ SELECT
     coverage,        -- Share of the day's 15-minute slots that hold a price, from 0 to 1
     status,          -- ok; thin (low coverage, no price near the open or the close, or in doubt); or open (not over yet)
     source,          -- Where the day's prices come from: trades, quotes, bars, daily, override or portfolio
-    contract         -- The futures contract that the day was measured on; null for other instruments
+    contract,        -- The futures contract that the day was measured on; null for other instruments
+    rolling_scale    -- Like overnight_scale, but over about the last 250 days, and with each day's weight bounded
 FROM {daily}

@@ -2,7 +2,7 @@
 SELECT
     symbol,             -- The instrument's symbol
     minutes,            -- The grid of RV, in minutes
-    overnight,          -- How RV counts the night: scaled (rv_scaled) or included (rv_overnight)
+    overnight,          -- How RV counts the night: scaled (rv_scaled), rolling (rv_rolling) or included (rv_overnight)
     first_date,         -- The first trading day counted
     last_date,          -- The last trading day counted; with over a year of history, no later than the last finished month
     days,               -- Count of ok days with a positive RV

@@ -34,8 +34,10 @@ def doubt_rows(doubts: Iterable[Doubt], *, linked: bool) -> pl.DataFrame:
 def doubted(
     days: pl.DataFrame, doubts: list[Doubt], overrides: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The days with `whole` and `held` as their doubts have them, and the doubts that no override accepts."""
+    """The days with `whole`, `held` and `sound_coverage`, and the doubts that no override accepts."""
     rows = doubt_rows(doubts, linked=False)
+    coverage = pl.col("coverage") if "coverage" in days.columns else pl.lit(1.0)  # a daily row covers its day
+    days = days.with_columns(sound_coverage=pl.when(pl.col("jump").is_null()).then(coverage).otherwise(0.0))
     if rows.is_empty():
         return days.with_columns(held=False), rows
     rows = rows.join(overrides.filter(action="accept"), on=_DAY, how="anti")
@@ -43,7 +45,9 @@ def doubted(
     effects = rows.group_by(_DAY).agg(thin=(effect != "none").any(), held=(effect == "held").any())
     days = days.join(effects, on=_DAY, how="left", maintain_order="left")
     days = days.with_columns(
-        pl.col("held").fill_null(False), whole=pl.col("whole") & pl.col("thin").ne_missing(True)
+        pl.col("held").fill_null(False),
+        whole=pl.col("whole") & pl.col("thin").ne_missing(True),
+        sound_coverage=pl.when("thin").then(0.0).otherwise("sound_coverage"),
     )
     return days.drop("thin"), rows
 

@@ -1,19 +1,16 @@
-"""What links one day to the next: overnight returns, status, and the overnight scale."""
+"""What links one day to the next: overnight returns, status, and the overnight scales."""
 
 import numpy as np
 import polars as pl
 
 from ...calendar import LONGEST_HOLIDAY, Sessions
-from ...measures.library.from_past import running_sum
 from ...settings.schema import Settings
 from ...units import HOUR
 from ...warehouse.tables import DAILY, REALIZED_VARIANCE, TIME
 from .declared import with_actions
 from .link_doubts import with_doubts
+from .overnight_scales import with_scales
 from .splits import NOTABLE_GAP
-
-SCALE_DAYS = 20
-_SUMS = ("scale_days", "sum_intraday", "sum_overnight")
 
 
 def link_days(
@@ -45,7 +42,7 @@ def link_days(
     )
     ok = pl.col("status") == "ok"
     days = days.with_columns(clean_night=ok & ok.shift(1) & pl.col("ret_overnight").is_not_null())
-    days = with_scale(days).filter(~pl.col("anchor"))
+    days = with_scales(days).filter(~pl.col("anchor"))
     return DAILY.conform(days).hstack(days.select("recheck_at", "next_close", "clean_night")), doubts
 
 
@@ -112,33 +109,15 @@ def _with_returns(days: pl.DataFrame, max_jump: float) -> pl.DataFrame:
     )
 
 
-def with_scale(days: pl.DataFrame) -> pl.DataFrame:
-    """A day with no open brings its given variance, and the rest of its squared return, in their place."""
-    ok = pl.col("status") == "ok"
-    inside = pl.coalesce(pl.col("ret_intraday") ** 2, "given_rv")
-    night = pl.coalesce(pl.col("ret_overnight") ** 2, pl.col("ret") ** 2 - pl.col("given_rv"))
-    counts = ok & ok.shift(1, fill_value=False) & pl.col("ret").is_not_null() & inside.is_not_null()
-    sums = {
-        name: running_sum(
-            days.select(pl.when("anchor").then(name).when(counts).then(term).otherwise(0.0))
-            .to_series()
-            .to_numpy(writable=True),
-            days["first"].to_numpy(),
-        )
-        for name, term in zip(_SUMS, (pl.lit(1.0), inside, night), strict=True)
-    }
-    known = (pl.col("scale_days") >= SCALE_DAYS) & (pl.col("sum_intraday") > 0)
-    scale = (pl.col("sum_intraday") + pl.col("sum_overnight")) / pl.col("sum_intraday")
-    return days.with_columns(**sums).with_columns(overnight_scale=pl.when(known).then(scale))
-
-
 def link_variances(variances: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
     """Complete rows of `realized_variance`, for the linked `days`."""
     first, night = pl.col("first_return"), pl.col("ret_overnight")
-    rows = variances.join(days.select("symbol", "date", night, "overnight_scale"), on=["symbol", "date"])
+    days = days.select("symbol", "date", night, "overnight_scale", "rolling_scale")
+    rows = variances.join(days, on=["symbol", "date"])
     return REALIZED_VARIANCE.conform(
         rows.with_columns(
             rv_overnight=(pl.col("rv") - first**2).clip(lower_bound=0) + (first + night) ** 2,
             rv_scaled=pl.col("rv") * pl.col("overnight_scale"),
+            rv_rolling=pl.col("rv") * pl.col("rolling_scale"),
         )
     )

@@ -19,6 +19,16 @@ from .two_scales import with_replaced_closes
 LINKED = (DAILY, REALIZED_VARIANCE, REALIZED_MEASURES)
 
 _KEY = ["symbol", "date"]
+_SEEN_BY_MODELS = (
+    "close",
+    "ret",
+    "ret_overnight",
+    "ret_intraday",
+    "likely_night",
+    "status",
+    "next_date",
+    "sound_coverage",
+)
 _USUAL_GAP = dt.timedelta(14)
 
 
@@ -69,10 +79,7 @@ def relink(
 
     changes = pl.concat(
         [
-            _differing(
-                replaced, days, [*_KEY, "ret", "ret_overnight", "status", "next_date", "likely_night"]
-            ),
-            _differing(replaced, days, [*_KEY, "close", "ret_intraday"]),  # which may be a model's inputs
+            _differing(replaced, days, [*_KEY, *_SEEN_BY_MODELS]),
             _differing(old_variances, variances, variances.columns),
             _differing(old_measures, measures, [*_KEY, "minutes", *_compared(old_measures, settings)]),
         ]

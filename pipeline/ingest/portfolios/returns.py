@@ -8,13 +8,13 @@ import polars as pl
 from ...calendar import sessions
 from ...settings.instrument import Instrument
 from ...warehouse.tables import DAILY
-from ..days.links import with_scale
+from ..days.overnight_scales import with_scales
 
 _DECAY = 0.97  # of the average behind the members' shares of risk
 
 
 def member_days(daily: pl.DataFrame, common: pl.DataFrame, weights: dict[str, float]) -> pl.DataFrame:
-    """Rows of `portfolio_members`, less the portfolio, with each member's `status`.
+    """Rows of `portfolio_members`, less the portfolio, with each member's `status` and `sound_coverage`.
 
     A member's return runs from the portfolio's last day, so it spans days on which another was closed.
     """
@@ -26,7 +26,10 @@ def member_days(daily: pl.DataFrame, common: pl.DataFrame, weights: dict[str, fl
         .filter(pl.col("place") < len(dates))
         .sort("date")
         .group_by("symbol", "place")
-        .agg(pl.col("date", "status").last(), ret=pl.when(~ret.has_nulls()).then(ret.cum_sum().last()))
+        .agg(
+            pl.col("date", "status", "sound_coverage").last(),
+            ret=pl.when(~ret.has_nulls()).then(ret.cum_sum().last()),
+        )
         .join(common, on=["symbol", "date"], how="left")
         .sort("date", "symbol")
         .with_columns(weight=pl.col("symbol").replace_strict(weights, default=None, return_dtype=pl.Float64))
@@ -63,6 +66,7 @@ def portfolio_days(name: str, members: pl.DataFrame, instruments: list[Instrumen
             pl.col("ret", "ret_intraday").first(),
             is_open=(status == "open").any(),
             whole=(status == "ok").all(),
+            sound_coverage=pl.col("sound_coverage").min(),
         )
     )
     dates = days["date"].to_physical().to_numpy()
@@ -84,4 +88,4 @@ def portfolio_days(name: str, members: pl.DataFrame, instruments: list[Instrumen
         anchor=False,
         first=pl.int_range(pl.len()) == 0,
     )
-    return DAILY.conform(with_scale(pl.concat([DAILY.empty(), days], how="diagonal_relaxed")))
+    return DAILY.conform(with_scales(pl.concat([DAILY.empty(), days], how="diagonal_relaxed")))

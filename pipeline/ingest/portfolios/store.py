@@ -74,7 +74,8 @@ def _measure(
 ) -> tuple[pl.Series, dt.date | None]:
     """Read grids from `since` on, a year at a time. Returns the days, and the first that changed."""
     staged, weights = transaction.staged, settings.portfolios[name].weights
-    daily = staged.scan_symbols(DAILY, weights).select("symbol", "date", "ret", "status").collect()
+    daily = staged.scan_symbols(DAILY, weights).select("symbol", "date", "ret", "status", "sound_coverage")
+    daily = daily.collect()
     old = {
         table: staged.scan(table).filter(pl.col(_owner(table)) == name).collect()
         for table in (DAILY, REALIZED_VARIANCE, PORTFOLIO_MEMBERS)

@@ -31,6 +31,7 @@ class FinishedDays:
     next_dates: NDArray[np.datetime64]
     history: History
     minutes: NDArray[np.int32]  # each day's grid; 0 without one
+    measured: NDArray[np.bool_]  # whether its realized variance is no estimate
 
     def before(self, date: dt.date) -> int:
         return int(np.searchsorted(self.dates, np.datetime64(date)))
@@ -133,11 +134,12 @@ def plan(snapshot: Snapshot, settings: Settings, batch: list[Backlog]) -> tuple[
 
 def _days(rows: pl.DataFrame, inputs: Inputs) -> FinishedDays:
     returns, realized, *others = (
-        rows[name].to_numpy(writable=True) for name in ("known_ret", "realized", *inputs.regressors)
+        rows[name].to_numpy(writable=True) for name in ("known_ret", "known_rv", *inputs.regressors)
     )
     dates, minutes = rows["date"].to_numpy(), rows["minutes"].fill_null(0).to_numpy()
     history = History(returns, realized, dict(zip(inputs.regressors, others, strict=True)), dates=dates)
-    return FinishedDays(dates, rows["next_date"].to_numpy(), history, minutes)
+    measured = rows["realized"].is_not_null().to_numpy()
+    return FinishedDays(dates, rows["next_date"].to_numpy(), history, minutes, measured)
 
 
 def _with_members(

@@ -39,8 +39,10 @@ DAILY = Table(
         "ret_overnight": REAL,
         "ret_intraday": REAL,
         "overnight_scale": REAL,
+        "rolling_scale": REAL,
         "ticks": LONG,
         "coverage": REAL,
+        "sound_coverage": REAL,  # the same, but 0 if its own rows put its variance in doubt
         "status": TEXT,
         "source": TEXT,
         "first_time": TIME,
@@ -80,6 +82,9 @@ DAILY = Table(
         "scale_days": INT,
         "sum_intraday": REAL,
         "sum_overnight": REAL,
+        "recent_days": REAL,  # the same three behind rolling_scale, which fade
+        "recent_intraday": REAL,
+        "recent_overnight": REAL,
         "usual_variance": REAL,  # a running mean of logs, as is the next
         "usual_volume": REAL,
         "flat_days": INT,  # in a row, up to this one; -1 until the price has moved
@@ -99,6 +104,7 @@ REALIZED_VARIANCE = Table(
         "rv": REAL,
         "rv_overnight": REAL,
         "rv_scaled": REAL,
+        "rv_rolling": REAL,
         "returns": INT,
         "first_return": REAL,
     },

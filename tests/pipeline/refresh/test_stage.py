@@ -69,16 +69,18 @@ def test_riskmetrics_rows_follow_from_arithmetic(new_house, simulate):
         ({"overnight": "included"}, pl.col("rv") + 0.5),
     ],
 )
-def test_models_see_the_chosen_variance_of_ok_days(new_house, simulate, setting, realized):
+def test_models_see_the_chosen_variance_or_its_estimate(new_house, simulate, setting, realized):
     days = changed(simulate(days=55), [20, 50], status="thin")
     house = new_house(models=["arfimax-normal"], refit_every=4, **setting).load(days)
     house.refresh()
-    variances = days.select(pl.when(status="ok").then(realized)).to_series().to_numpy()
+    variances = days.select(realized).to_series().to_numpy(writable=True)
+    for day in (20, 50):
+        variances[day] = 0.2 * days["ret"][day] ** 2 + 0.8 * (sum(variances[day - 5 : day][::-1]) / 5)
     model = build("arfimax-normal", ar=1)
     rolled = roll(model, History(days["ret"].to_numpy(), variances), Schedule(60, 40, 4, (0.2, 0.05)))
     assert house.read("forecasts")["variance"].to_list() == rolled.variance.tolist()
-    assert house.read("forecasts")["date"].to_list() == days["next_date"][41:].to_list()
-    assert house.read("model_fits")["as_of"].to_list() == days["date"][41::4].to_list()
+    assert house.read("forecasts")["date"].to_list() == days["next_date"][40:].to_list()
+    assert house.read("model_fits")["as_of"].to_list() == days["date"][40::4].to_list()
     assert house.read("model_params", name="d")["value"].to_list() == rolled.params[::4, 3].tolist()
     thin = house.read("standardized_returns", date=days["date"][50])
     assert thin.select("ret", "ex_post").row(0) == (days["ret"][50], None)
@@ -145,7 +147,7 @@ def test_a_window_reaches_back_over_many_thin_days(new_house, simulate, assert_e
     house = new_house(refit_every=50, levels=[0.01]).load(days[:199])
     assert house.refresh().warnings == [
         f"AAA has no usable realized variance after {days['date'][69]}. "
-        "Later days are unknown to arfimax-normal."
+        "Later days are estimated for arfimax-normal."
     ]
     assert house.load(days, days["date"][199]).refresh().warnings == []
     assert_equals_backfill(house, days)
@@ -318,7 +320,7 @@ def test_a_variance_of_mere_rounding_counts_as_none(new_house, simulate):
 
 
 def test_a_var_that_the_mean_outweighs_is_pointed_out(new_house, simulate):
-    days = simulate(days=42).with_columns(pl.col("ret") + 50)
+    days = simulate(days=42).with_columns(pl.col("ret") + 6)
     (warning,) = new_house().load(days).refresh().warnings
     assert warning.startswith(f"AAA has a VaR near zero, last for {days['next_date'][41]}")
     assert warning.endswith("in arfimax-normal.")

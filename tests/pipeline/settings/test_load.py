@@ -33,6 +33,7 @@ def test_template_shows_the_true_defaults(load):
     shown = load(head + re.sub(r"(?m)^# ", "", defaults))
     assert "levels" in shown.forecast.model_fields_set
     assert shown.model_dump() == load(head).model_dump()
+    assert (shown.forecast.overnight, load("").forecast.overnight) == ("rolling", "scaled")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
