@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import bdtr, bdtrc, chdtrc, gammaincc, gammaln, stdtr
+from scipy.special import bdtr, bdtrc, gammaincc, gammaln, stdtr
 
 from ..interfaces import Floats
 from .coverage import likelihood_ratio_tests
+from .dynamic_quantile import p_values
 from .running_sums import BASEL_DAYS, TALLY, Tallies, add_days
 
-_DQ_DAYS = 30
 _TAIL_DAYS = 5  # breaches, seen or expected, below which a test of shortfall says nothing
 
 Counts = NDArray[np.int64]
@@ -29,7 +29,7 @@ def tail_statistics(tallies: Tallies, level: Floats, sign: Floats) -> dict[str, 
             "rate": breaches / days,
             **dict(zip(("kupiec_p", "independence_p", "conditional_p"), ratios, strict=True)),
             "binomial_p": binomial_test(breaches, days, level),
-            "dq_p": _dynamic_quantile(tallies, level),
+            "dq_p": p_values(tallies, level),
             "traffic_light": np.where(days >= BASEL_DAYS, traffic_light(recent, level), ""),
             "quantile_loss": tallies["quantile_loss"] / days,
             "mean_excess": tallies["excess"] / breaches,
@@ -44,8 +44,8 @@ def tail_statistics(tallies: Tallies, level: Floats, sign: Floats) -> dict[str, 
 def dynamic_quantile(returns: ArrayLike, var: ArrayLike, level: float, side: str = "long") -> float:
     """The p-value of Engle and Manganelli's (2004) test that nothing predicts a breach.
 
-    It regresses breach − level on a constant, four lagged breaches and the VaR. With no breach, or fewer
-    than 30 days, it is NaN.
+    It regresses breach − level on a constant, four lagged breaches and the VaR. The p-value is simulated
+    from a fixed seed, and is at least 0.0001. With no breach, or fewer than 30 days, it is NaN.
     """
     sign = {"long": -1.0, "short": 1.0}[side]
     loss, limit = (sign * np.asarray(values, dtype=np.float64) for values in (returns, var))
@@ -55,20 +55,7 @@ def dynamic_quantile(returns: ArrayLike, var: ArrayLike, level: float, side: str
     add_days(
         tallies, np.zeros(days, np.int64), np.full(days, float(level)), loss, limit, limit, np.ones(days)
     )
-    return float(_dynamic_quantile(tallies, np.array([level]))[0])
-
-
-def _dynamic_quantile(tallies: Tallies, level: Floats) -> Floats:
-    """The explained sum of squares over the null's variance. A redundant regressor counts for nothing."""
-    design, moments = tallies["products"][:, :-1, :-1], tallies["products"][:, :-1, -1]
-    norms = np.sqrt(np.diagonal(design, axis1=1, axis2=2))
-    norms = np.where(norms > 0, norms, 1.0)
-    values, vectors = np.linalg.eigh(design / norms[:, :, None] / norms[:, None, :])
-    kept = values > 1e-10
-    rotated = (vectors * (moments / norms)[:, :, None]).sum(axis=1)
-    explained = (rotated**2 / np.where(kept, values, np.inf)).sum(axis=1)
-    p = chdtrc(kept.sum(axis=1), explained / (level * (1 - level)))
-    return np.where((tallies["breaches"] > 0) & (tallies["days"] >= _DQ_DAYS), p, np.nan)
+    return float(p_values(tallies, np.array([level]))[0])
 
 
 def binomial_test(breaches: Counts, days: Counts, level: Floats) -> Floats:

@@ -28,6 +28,7 @@ TALLY = np.dtype(
         ("share", "<f8", (2,)),  # loss / shortfall, and its square
         # Cross products of 1, the lagged breaches, the VaR, and breach − level:
         ("products", "<f8", (LAGS + 3, LAGS + 3)),
+        ("var_cubes", "<f8"),  # over the same days
         ("recent", "u1", (BASEL_DAYS,)),  # whether day t was a breach, at t modulo the length
     ],
     align=True,
@@ -72,6 +73,7 @@ def add_days(
             for lag in range(1, LAGS + 1):
                 terms[lag] = recent[(day - lag) % BASEL_DAYS]
             terms[-2], terms[-1] = var[row], hit - level[row]
+            tally["var_cubes"] += var[row] ** 3
             for i in range(len(terms)):
                 for j in range(len(terms)):
                     products[i, j] += terms[i] * terms[j]

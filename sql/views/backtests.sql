@@ -11,7 +11,7 @@ SELECT
     independence_p, -- p-value of Christoffersen's test that breaches do not cluster
     conditional_p,  -- p-value of Christoffersen's test of both at once
     binomial_p,     -- p-value of the exact two-sided binomial test that rate equals level
-    dq_p,           -- p-value of the dynamic quantile test that nothing predicts a breach; null with no breach or under 30 days
+    dq_p,           -- Simulated p-value of the dynamic quantile test that nothing predicts a breach; null with no breach or under 30 days
     traffic_light,  -- green, yellow or red: the Basel zone of the last 250 days; null with fewer
     quantile_loss,  -- Mean daily quantile loss, in percent; smaller is better
     mean_excess,    -- Mean amount by which a breach went beyond the VaR, in percent; null with no breach

@@ -14,6 +14,7 @@ from volhouse.models.evaluation.backtests import (
     traffic_light,
 )
 from volhouse.models.evaluation.comparison import bootstrap_tests, compare, diebold_mariano, mincer_zarnowitz
+from volhouse.models.evaluation.dynamic_quantile import statistics
 from volhouse.models.evaluation.losses import qlike, quantile_loss, straddle_profits
 from volhouse.models.evaluation.running_sums import TALLY, add_days
 
@@ -66,9 +67,34 @@ def test_the_dynamic_quantile_test_is_a_regression_on_lags_and_the_var(constant)
     hits = (loss > var) - 0.05
     columns = [np.ones(796), *(hits[4 - lag : -lag] for lag in range(1, 5)), *([] if constant else [var[4:]])]
     fitted = sm.OLS(hits[4:], np.column_stack(columns)).fit().fittedvalues
-    expected = stats.chi2.sf(fitted @ fitted / (0.05 * 0.95), len(columns))
-    assert dynamic_quantile(-loss, -var, 0.05) == pytest.approx(expected)
-    assert dynamic_quantile(loss, var, 0.05, "short") == pytest.approx(expected)
+    tallies = np.zeros(1, TALLY)
+    add_days(tallies, np.zeros(800, np.int64), np.full(800, 0.05), loss, var, var, var)
+    assert statistics(tallies["products"], 0.05) == pytest.approx([fitted @ fitted / (0.05 * 0.95)])
+    assert dynamic_quantile(-loss, -var, 0.05) == dynamic_quantile(loss, var, 0.05, "short")
+
+
+def test_the_dynamic_quantile_test_nears_its_limit_with_many_breaches():
+    loss, var, *_ = (column[0] for column in simulated(1, 2000, 0.25))
+    hits = (loss > var) - 0.25
+    columns = [np.ones(1996), *(hits[4 - lag : -lag] for lag in range(1, 5)), var[4:]]
+    fitted = sm.OLS(hits[4:], np.column_stack(columns)).fit().fittedvalues
+    expected = stats.chi2.sf(fitted @ fitted / (0.25 * 0.75), 6)
+    assert dynamic_quantile(-loss, -var, 0.25) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("days", "level"), [(1000, 0.0025), (250, 0.01), (60, 0.05)])
+def test_the_dynamic_quantile_test_has_its_size_with_few_breaches(days, level):
+    columns = simulated(2000, days, level)
+    p = judge(level, *columns)["dq_p"]
+    assert 0.035 < np.mean(p < 0.05) < 0.065
+    assert np.mean(p < 0.001) < 0.004
+    assert np.array_equal(judge(level, *(column[:3] for column in columns))["dq_p"], p[:3], equal_nan=True)
+
+
+def test_the_dynamic_quantile_test_finds_a_cluster_at_the_right_rate():
+    loss = np.zeros(1000)
+    loss[500:520:2] = 2
+    assert dynamic_quantile(-loss, -np.ones(1000), 0.01) < 0.001
 
 
 def test_the_residual_test_is_scipys_t_test():
