@@ -2,6 +2,8 @@
 
 python benchmarks/evaluation.py cost [--symbols 10] [--years 1 20]
 python benchmarks/evaluation.py size
+python benchmarks/evaluation.py backtests [--series 4000]
+python benchmarks/evaluation.py jumps
 """
 
 import argparse
@@ -17,6 +19,7 @@ from scipy import stats
 from volhouse.models.evaluation.backtests import tail_statistics
 from volhouse.models.evaluation.comparison import compare
 from volhouse.models.evaluation.running_sums import TALLY, add_days
+from volhouse.pipeline.measures.library import jumps
 from volhouse.pipeline.refresh.backlog import outdated_later
 from volhouse.pipeline.refresh.evaluation.comparison import update_comparison
 from volhouse.pipeline.refresh.evaluation.running_backtests import update_backtests
@@ -91,18 +94,57 @@ def cost(symbols: int, years: list[float]) -> None:
             print(f"{length:5}  {seconds[0]:8.2f}  {seconds[1]:5.2f}  {seconds[2]:19.2f}")
 
 
-def size() -> None:
-    """The share of p-values below 5%, on 1,000 days."""
-    random, law, series, days = np.random.default_rng(0), stats.t(6), 2000, 1000
-    for level in (0.05, 0.01):
-        sigma, q = np.exp(0.3 * random.normal(size=series * days)), law.isf(level)
-        es = law.pdf(q) * (6 + q**2) / 5 / level
-        tallies, owner = np.zeros(series, TALLY), np.repeat(np.arange(series), days)
-        loss = sigma * random.standard_t(6, len(sigma))
-        add_days(tallies, owner, np.full(len(owner), level), loss, q * sigma, es * sigma, sigma)
-        results = tail_statistics(tallies, np.full(series, level), np.ones(series))
-        print(level, {name: float(np.mean(p < 0.05)) for name, p in results.items() if name.endswith("_p")})
+def backtest_sizes(series: int) -> None:
+    """The share of true models that each backtest rejects at 5%, and at 0.1%. Returns are Student GARCH."""
+    random, law = np.random.default_rng(0), stats.t(6, scale=np.sqrt(4 / 6))
+    for days in (250, 1000, 4000):
+        errors, sigma = law.rvs((days, series), random_state=random), np.ones((days, series))
+        for day in range(1, days):
+            sigma[day] = np.sqrt(0.02 + (0.9 + 0.08 * errors[day - 1] ** 2) * sigma[day - 1] ** 2)
+        loss, sigma, owner = (errors * sigma).T.ravel(), sigma.T.ravel(), np.repeat(np.arange(series), days)
+        for level in Settings().forecast.levels:
+            var = law.isf(level)
+            es, tallies = law.expect(lb=var, conditional=True), np.zeros(series, TALLY)
+            add_days(tallies, owner, np.full(len(owner), level), loss, var * sigma, es * sigma, sigma)
+            results = tail_statistics(tallies, np.full(series, level), np.ones(series))
+            tests = {name: p for name, p in results.items() if name.endswith("_p")}
+            if (days, level) == (250, 0.05):
+                print(f"| Days | Level | {' | '.join(tests)} |")
+            cells = (
+                "–"
+                if np.isnan(p).all()
+                else f"{100 * np.mean(p < 0.05):.1f} ({100 * np.mean(p < 0.001):.1f})"
+                for p in tests.values()
+            )
+            print(f"| {days:,} | {100 * level:g}% | {' | '.join(cells)} |", flush=True)
 
+
+def jump_sizes() -> None:
+    """The share of days without a jump that the test rejects, in 100 histories of 2,000 days."""
+    random, days, series = np.random.default_rng(0), 2000, 100
+    print("| Returns a day | Pattern | At 5% | At 1% | At 0.1% | At 0.1%, first 100 days | Plain, at 0.1% |")
+    for count in (26, 78):
+        time = (np.arange(count) + 0.5) / count
+        # The first quarter of an hour is about twice as volatile as noon in an index, and thrice in a stock.
+        index = 1 + np.exp(-6 * time) + 0.7 * np.exp(-8 * (1 - time))
+        patterns = {"none": np.ones(count), "index": index, "stock": index + 2 * np.exp(-35 * time)}
+        for name, pattern in patterns.items():
+            squares = (pattern * random.normal(size=(series * days, count))).ravel() ** 2
+            day, ok = np.arange(series * days) % days, np.ones(series * days, bool)
+            bounds = count * np.arange(len(day) + 1)
+            z, plain = (
+                jumps.ratio_statistics(bounds, squares, first, ~ok, ok)[0] for first in (day == 0, ok)
+            )
+            p = jumps.p_values(z, np.diff(bounds))
+            rejected = (p < 0.05, p < 0.01, p < 0.001, p[day < 100] < 0.001, plain > stats.norm.isf(0.001))
+            print(
+                f"| {count} | {name} | {' | '.join(f'{each.mean():.2%}' for each in rejected)} |", flush=True
+            )
+
+
+def size() -> None:
+    """The share of the comparison's p-values below 5%, on 1,000 days."""
+    random, days = np.random.default_rng(0), 1000
     rejected = []
     for _ in range(200):
         # Two equally good models, whose errors last for some days.
@@ -117,8 +159,15 @@ def size() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["cost", "size"])
+    parser.add_argument("part", choices=["cost", "size", "backtests", "jumps"])
+    parser.add_argument("--series", type=int, default=4000)
     parser.add_argument("--symbols", type=int, default=10)
     parser.add_argument("--years", type=float, nargs="+", default=[1, 20])
     arguments = parser.parse_args()
-    cost(arguments.symbols, arguments.years) if arguments.part == "cost" else size()
+    parts = {
+        "cost": lambda: cost(arguments.symbols, arguments.years),
+        "size": size,
+        "backtests": lambda: backtest_sizes(arguments.series),
+        "jumps": jump_sizes,
+    }
+    parts[arguments.part]()

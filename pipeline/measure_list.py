@@ -7,12 +7,13 @@ from typing import Literal
 @dataclass(frozen=True)
 class Measure:
     """Its function has the measure's name, in the module of `measures/library` that `source` names.
+    Those of `jumps` all come from its one test.
 
     `span` says whether it estimates the variance of the trading hours or of the whole day. A measure with
     no span can be a regressor, but cannot take the place of rv in a model.
     """
 
-    source: Literal["on_grid", "on_ticks", "from_past"]
+    source: Literal["on_grid", "on_ticks", "from_past", "jumps"]
     meaning: str  # the column's comment, with its unit
     span: Literal["hours", "day"] | None = None
     default: bool = True
@@ -32,18 +33,16 @@ MEASURES = {
     "rskew": Measure("on_grid", "Realized skewness, without unit"),
     "rkurt": Measure("on_grid", "Realized kurtosis, without unit; near 3 for normal returns"),
     "rv_ss": Measure("on_grid", "Mean rv of the grids that start a minute apart, in percent²", "hours"),
-    "jump_z": Measure(
-        "on_grid", "Barndorff-Nielsen and Shephard's statistic; standard normal on a day without jumps"
-    ),
-    "jump_p": Measure("on_grid", "Its one-sided p-value, from 0 to 1"),
-    "jump": Measure("on_grid", "rv less bv where jump_p is below 0.001, otherwise 0, in percent²"),
+    "jump_z": Measure("jumps", "Barndorff-Nielsen and Shephard's statistic, free of the intraday pattern"),
+    "jump_p": Measure("jumps", "Its one-sided p-value, from 0 to 1"),
+    "jump": Measure("jumps", "rv less bv where jump_p is below 0.001, otherwise 0, in percent²"),
     "rk": Measure(
         "on_ticks", "Parzen realized kernel of all prices, the same on each grid, in percent²", "hours"
     ),
     "tsrv": Measure(
         "on_ticks", "Two-scale realized variance of all prices, the same on each grid, in percent²", "hours"
     ),
-    # It stores two lists for each day, so it is measured only on request.
+    # It stores a long list for each day, so it is measured only on request.
     "rv_weighted": Measure(
         "from_past",
         "Areal and Taylor's rv, weighted by earlier days' intraday pattern, in percent²",

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ...day_arrays import Floats
 from ...measure_list import MEASURES, OXFORD
-from ...measures.library import from_past, on_grid, on_ticks
+from ...measures.library import from_past, jumps, on_grid, on_ticks
 from ...measures.library.sample import Sample
 from ...settings.measures import Measures
 from ...units import MINUTE
@@ -38,7 +38,7 @@ def of_days(
             values = {name: getattr(on_grid, name)(grid) for name in ("rv", *_names(library, "on_grid"))}
             values |= {name: sample.once(getattr(on_ticks, name)) for name in _names(library, "on_ticks")}
         rows = chosen.select(_DAY).with_columns(*_columns(values), minutes=pl.lit(minutes, pl.Int32))
-        if "rv_weighted" in library:
+        if "rv_weighted" in library or _names(library, "jumps"):
             squares = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.r**2))
             rows = rows.with_columns(squares=pl.Series(squares))
         yield REALIZED_MEASURES, rows.filter(chosen["bar"] <= minutes * MINUTE)
@@ -81,7 +81,7 @@ def _oxford_man(chosen: pl.DataFrame, sample: Sample, zone: str) -> pl.DataFrame
 
 
 def needs_past(library: Collection[str]) -> bool:
-    return bool(_names(library, "from_past"))
+    return bool(_names(library, "from_past") or _names(library, "jumps"))
 
 
 def link_measures(
@@ -97,4 +97,7 @@ def link_measures(
     for name in _names(library, "from_past") if rows.height else ():
         with np.errstate(divide="ignore", invalid="ignore"):
             rows = rows.with_columns(getattr(from_past, name)(rows).with_columns(pl.col(name).fill_nan(None)))
+    if rows.height and (names := _names(library, "jumps")):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rows = rows.with_columns(jumps.jump_test(rows).select(*names, "usual_moves"))
     return REALIZED_MEASURES.conform(rows.filter(~pl.col("anchor")))

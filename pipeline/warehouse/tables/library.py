@@ -14,11 +14,12 @@ REALIZED_MEASURES = Table(
         "date": DATE,
         "minutes": INT,
         **dict.fromkeys(("rv", *MEASURES, *NIGHT_SUMS), REAL),
-        "squares": pl.List(REAL),  # the grid's squared returns, for rv_weighted
+        "squares": pl.List(REAL),  # the grid's squared returns, for rv_weighted and the jump test
         "pattern": pl.List(REAL),  # their running counts and sums
+        "usual_moves": pl.List(pl.Float32),  # the jump test's intraday pattern
     },
     result="days",
-    rows_per_file=100_000,
+    rows_per_file=40_000,
     about="One row per symbol, day with intraday prices, and grid. "
     "A measure that [measures] library leaves out is null.",
     meanings={

@@ -14,6 +14,7 @@ from scipy import stats
 
 from support import A, Desk, simulated_days, spaced
 from volhouse.pipeline.errors import SettingsError
+from volhouse.pipeline.measures.library import jumps
 from volhouse.pipeline.measures.library.on_ticks import parzen, tukey_hanning
 from volhouse.pipeline.refresh.inputs import finished_days
 from volhouse.pipeline.settings.model import Inputs, ModelTable
@@ -47,10 +48,11 @@ def test_grid_measures_by_arithmetic(desk):
         "rskew": math.sqrt(78) * 20 / 14**1.5,
         "rkurt": 78 * 98 / 14**2,
         "jump_z": z,
-        "jump_p": stats.norm.sf(z),
         "jump": 0,
     }
     assert measures(desk).select(*expected).row(0, named=True) == approx(expected)
+    shape = 3 * 78
+    assert measures(desk)["jump_p"][0] == approx(stats.gamma.sf(shape + z * shape**0.5, shape), rel=1e-3)
 
 
 def test_days_without_moves_have_no_variance_and_no_shape(desk):
@@ -156,6 +158,19 @@ def test_bipower_variation_leaves_out_jumps(desk):
 def test_the_jump_statistic_is_standard_normal_without_jumps(desk):
     simulate(desk, noise=0, jump=0, seconds=60)
     assert stats.kstest(measures(desk, 1)["jump_z"], "norm").pvalue > 0.01
+
+
+def test_a_busy_open_is_no_jump_and_hides_none_at_noon():
+    days, pattern = 40_000, np.r_[3, 2, 1.5, np.ones(22), 1.7]
+    returns = pattern * np.random.default_rng(0).normal(size=(days, 26))
+    jumped = np.arange(days) % 400 == 399
+    returns[jumped, 12] += 15
+    first, ok = np.arange(days) == 0, np.ones(days, bool)
+    z = jumps.ratio_statistics(26 * np.arange(days + 1), returns.ravel() ** 2, first, ~ok, ok)[0]
+    p = jumps.p_values(z, np.full(days, 26))
+    assert np.mean(p[~jumped] < 0.01) == approx(0.01, abs=0.002)
+    assert np.mean(p[~jumped] < 0.001) == approx(0.001, abs=0.0006)
+    assert np.mean(p[jumped] < 0.01) > 0.8
 
 
 @pytest.fixture(scope="module")
