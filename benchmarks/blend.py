@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from volhouse.models.evaluation.coverage import coverage_tests
 from volhouse.models.evaluation.losses import qlike, quantile_loss
 from volhouse.models.windows import usable_days
 from volhouse.pipeline import Project
+from volhouse.pipeline.queries.file_calendar import calendar_for
 
 # Each market's files, more settings of its feed, and its calendar.
 BARS = {
@@ -30,12 +32,23 @@ TAILS = [(side, level) for side in ("long", "short") for level in LEVELS]
 SIZE = 0.05
 SHORTEST = 250
 RIVALS = ("arfimax-skst", "har-skst")
-# What each run on a stock is given: the model, whether it has the earnings dates, and its inputs.
+
+
+class Run(NamedTuple):
+    """A model, and what it is given besides returns, realized variance and dates."""
+
+    model: str
+    earnings: bool = False
+    inputs: tuple[str, ...] = ()
+    calendar: str | None = None
+
+
+PLAIN = {name: Run(name) for name in (*RIVALS, "blend")}
 ON_STOCKS = {
-    "blend with earnings": ("blend", True, ()),
-    "blend with earnings, VIX and SPY's RV": ("blend", True, ("vix", "spy")),
+    "with earnings": Run("blend", True),
+    "and VIX and SPY's RV": Run("blend", True, ("vix", "spy")),
+    "and the exchange's calendar": Run("blend", True, ("vix", "spy"), "XNYS"),
 }
-PLAIN = {name: (name, False, ()) for name in (*RIVALS, "blend")}
 
 
 def ingested(folder: Path, symbol: str) -> pl.DataFrame:
@@ -107,8 +120,10 @@ class Score:
     seconds: float
 
 
-def score(run: tuple[str, bool, tuple[str, ...]], history: History, schedule: Schedule) -> Score:
-    name, has_events, inputs = run
+def score(run: Run, history: History, schedule: Schedule) -> Score:
+    name, has_events, inputs, calendar = run
+    if calendar:
+        history = replace(history, calendar=calendar_for(calendar, history.dates))
     model, start = build(name, ar=3, x=inputs), time.process_time()
     rolled = roll(model, history if has_events else replace(history, events=()), schedule)
     seconds = time.process_time() - start

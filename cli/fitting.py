@@ -115,6 +115,9 @@ def roll(
     ] = 1,
     sheet: Sheet = None,
     events: EventsFile = None,
+    calendar: Annotated[
+        str | None, typer.Option("--calendar", metavar="NAME", help="For blend, an exchange such as XNYS.")
+    ] = None,
 ) -> None:
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
     from ..models.rolling import Schedule
@@ -132,7 +135,7 @@ def roll(
     except ValueError as error:
         raise SettingsError(f"--level: {error}.") from None
     options = _options(fix, ar=usual.ar if ar is None else ar, ma=ma, p=p, q=q, x=x)
-    request, warnings = Request(file, returns, realized, model, options, sheet, events), []
+    request, warnings = Request(file, returns, realized, model, options, sheet, events, calendar), []
     try:
         with ProgressBars() as bars:
             rows = roll_file(request, schedule, bars, warnings.append, horizon)

@@ -114,7 +114,9 @@ def roll(
         reason = _objection(model, own, windows.at(-1), max(windows.counts, default=0), schedule)
         for day, count in enumerate(windows.counts[first:], first):
             days = windows.at(day)
-            outcome = _objection(model, own, days, count, schedule) or _forecast(model, days, held, schedule)
+            outcome = _objection(model, own, days, count, schedule) or _forecast(
+                model, days, held, schedule, windows.changes_regressors(day)
+            )
             if isinstance(outcome, str):
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
@@ -141,12 +143,15 @@ def _objection(model: Model, own: Traits, window: History, usable: int, schedule
     return own.objection(window)
 
 
-def _forecast(model: Model, window: History, held: State | None, schedule: Schedule) -> _Forecast | str:
+def _forecast(
+    model: Model, window: History, held: State | None, schedule: Schedule, changed: bool
+) -> _Forecast | str:
+    """Parameters are not held across a day on which the regressors have `changed`."""
     days, count = len(window.returns), held.forecasts if held else 0
-    due = count % schedule.refit_every == 0
+    due = changed or count % schedule.refit_every == 0
     filtered = None if due or held is None else model.filter(window, held.params)
     if filtered is None or not _is_finite(filtered):  # held parameters that fail are refitted at once
-        due, restart = True, count % _RESTART_EVERY < schedule.refit_every
+        due, restart = True, changed or count % _RESTART_EVERY < schedule.refit_every
         fit = model.fit(window, held.params if held else None, restart=restart)
         if fit.converged and _is_finite(fit):
             return _Forecast(fit, True, days, State(count + 1, True, fit.params))

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .abilities import traits
 from .interfaces import Floats, History, Model
 
+_FEWEST_KNOWN = 60  # days of an optional regressor in a window; fewer would fix its coefficient by chance
+
 
 def needed_columns(model: Model, history: History) -> dict[str, Floats]:
     """The columns without which a day is of no use to the model."""
@@ -37,9 +39,20 @@ class Windows:
         if count and self._dates is not None and window.today != self._dates[day]:
             window = replace(window, as_of=self._dates[day])
         if self._gappy:
-            filled = {name: without_gaps(window.regressors[name]) for name in self._gappy}
+            filled = {name: np.zeros(len(window.returns)) for name in self._gappy}
+            filled |= {name: without_gaps(window.regressors[name]) for name in self._in_use(day)}
             window = replace(window, regressors={**window.regressors, **filled})
         return window
+
+    def changes_regressors(self, day: int) -> bool:
+        """Whether an optional regressor has come into use, or gone out of it, since the day before."""
+        return bool(self._gappy) and day > 0 and self._in_use(day) != self._in_use(day - 1)
+
+    def _in_use(self, day: int) -> list[str]:
+        count = self.counts[day] if self.counts else 0
+        days = slice(max(0, count - self._size), count)
+        known = {name: np.isfinite(self._usable.regressors[name][days]) for name in self._gappy}
+        return [name for name, own in known.items() if own.sum() >= min(_FEWEST_KNOWN, len(own) / 2)]
 
 
 def without_gaps(values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ...models.abilities import Simulates, provides, traits
-from ...models.calendar import following
+from ...models.calendar import Calendar
 from ...models.checks import DataError, check_inputs, check_series, complete_span
 from ...models.estimate import Estimate, fit
 from ...models.interfaces import History, Model
@@ -29,6 +29,7 @@ from ..feeds.tables.series_files import series_dates
 from ..refresh.forecasts.rows import with_breach, with_tails
 from ..wording import counted
 from ..work import Meter, Progress
+from .file_calendar import calendar_for
 from .file_events import events_for
 
 #: What data sets write for a missing value: Kenneth French's, CRSP's and the usual rows of nines.
@@ -48,6 +49,7 @@ class Request:
     options: dict[str, Any]
     sheet: str | None = None
     events: Path | None = None
+    calendar: str | None = None
 
 
 def fit_file(request: Request, caution: Caution) -> Estimate:
@@ -95,7 +97,7 @@ def roll_file(
                 f"figures are empty in {counted(lacking, 'period')}, for a level below {LOWEST_LEVEL:g} "
                 "or paths whose variance runs away"
             )
-    ahead = dates.extend(_following(dates, horizon))
+    ahead = dates.extend(_following(dates, horizon, history.calendar))
     outcomes = {"ret": history.returns, "realized": history.realized}
     forecasts = pl.DataFrame(
         {
@@ -124,11 +126,12 @@ def _cautions(rolled: Rolled, days: int) -> list[str]:
     return cautions
 
 
-def _following(dates: pl.Series, count: int) -> pl.Series:
-    """What follows the last row: the next numbers, or the next dates on weekdays that the file trades."""
-    if dates.dtype != pl.Date:
+def _following(dates: pl.Series, count: int, calendar: Calendar | None) -> pl.Series:
+    """What follows the last row: the next numbers, or the next trading days."""
+    if calendar is None:
         return pl.int_range(1, count + 1, eager=True) + dates[-1]
-    return pl.Series(following(dates.to_numpy(), count))
+    last = np.datetime64(dates[-1])
+    return pl.Series(calendar.span(np.datetime64(dates[0]), last, count).dates[-count:])
 
 
 def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, History]:
@@ -137,6 +140,8 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
         raise ValueError(f"{request.model} models realized variance. Name its column with --realized")
     if request.events and not traits(model).uses_events:
         raise ValueError(f"{request.model} takes no events. Leave out --events, or choose blend")
+    if request.calendar and not traits(model).uses_events:
+        raise ValueError(f"{request.model} takes no calendar. Leave out --calendar, or choose blend")
     inputs = {f"x {name}" for name in traits(model).inputs}  # which it can do without
     regressors: Sequence[str] = (*request.options.get("x", ()), *request.options.get("mean_x", ()))
     wanted = {"returns": request.column} | ({"realized": request.realized} if request.realized else {})
@@ -207,7 +212,12 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
                 f'{request.path}: column "{name}" is empty or not positive in {counted(len(lines), "row")}, '
                 f"first on line {lines[0]}. The forecasts made on those days do without it"
             )
-    return dates[span].clone(), history[span]
+    history = history[span]
+    if request.calendar:
+        if history.dates is None:
+            raise DataError("it has no dates, so --calendar cannot place its days. Add a column of dates")
+        history = replace(history, calendar=calendar_for(request.calendar, history.dates))
+    return dates[span].clone(), history
 
 
 def _check_percent(rows: pl.DataFrame, role: str, name: str) -> None:

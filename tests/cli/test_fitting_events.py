@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from support import trading_days
 from volhouse.models import Event, History, Schedule, build, fit, roll
 
 DATES = np.busday_offset("2021-01-04", np.arange(204))
@@ -36,6 +37,17 @@ def test_roll_takes_its_own_events_and_does_without_a_hole_in_an_input(volhouse,
     assert var.argmin() == 2  # made on day 201, for the event's
 
 
+def test_roll_with_a_calendar_knows_the_early_close_and_the_holiday_before_it(volhouse, tmp_path, days):
+    dates = [day for day in trading_days(260) if day.isoformat() < "2023-11-23"][-len(DATES) :]
+    days.with_columns(date=pl.Series(dates)).write_csv(tmp_path / "BRK.csv")
+    plain, known = (
+        pl.read_csv(io.StringIO(volhouse("roll", "BRK.csv", *ROLL, *more).out)).row(-1, named=True)
+        for more in ([], ["--calendar", "XNYS"])
+    )
+    assert (plain["date"], known["date"]) == ("2023-11-23", "2023-11-24")
+    assert known["variance"] < 0.7 * plain["variance"]  # it has 54% of the hours
+
+
 def test_fit_chooses_events_by_the_symbol_column(volhouse, tmp_path, days):
     days.with_columns(ticker=pl.lit("BRK.B")).write_csv(tmp_path / "BRK.csv")
     found = json.loads(volhouse("fit", "BRK.csv", "--column", "r", *MODEL, "--json").out)
@@ -50,6 +62,8 @@ def test_fit_chooses_events_by_the_symbol_column(volhouse, tmp_path, days):
         ("BRK.csv", ["date"], [], "it has no dates"),
         ("BRK.csv", [], ["--model", "har-skst"], "har-skst takes no events"),
         ("BRK.csv", [], ["--x", "r"], 'the input "r" is often negative'),
+        ("BRK.csv", [], ["--calendar", "XNYZ"], '"XNYZ" is no calendar'),
+        ("BRK.csv", [], ["--calendar", "XNYS"], "closed on 6 of the file's dates, first on 2021-01-18"),
         ("BRK.csv", [], ["--events", "gone.csv"], "Correct --events"),
     ],
 )

@@ -154,6 +154,16 @@ def test_other_models_hold_a_missing_level_and_average_a_missing_return():
     assert without_gaps(np.array([-1, 2, np.nan])).tolist() == [-1, 2, 0.5]
 
 
+@pytest.mark.parametrize("name", ["arfimax-normal", "egarch-normal", "garch-normal"])
+@pytest.mark.parametrize("lacking", [slice(210), slice(65, None)])
+def test_a_regressor_that_begins_late_or_ends_leaves_the_var_sound(name, lacking):
+    levels = 20 + np.cumsum(0.1 * NEWS[2, :-1])
+    levels[lacking] = np.nan
+    history = replace(simulate(), regressors={"vix": levels}, optional=frozenset(["vix"]))[:290]
+    rolled = roll(build(name, x=["vix"]), history, Schedule(200, 200, 25, (0.01,)))
+    assert_allclose(rolled.var[:, 0, 0], -2.33, atol=0.8)
+
+
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 10_000))
 def test_later_days_events_and_inputs_move_no_earlier_forecast(seed):
