@@ -30,7 +30,7 @@ def explain(
     date: Annotated[
         dt.datetime | None,
         typer.Argument(
-            metavar="[DATE]", formats=["%Y-%m-%d"], help="The day forecast. By default, the newest."
+            metavar="DATE", formats=["%Y-%m-%d"], help="The day forecast. By default, the newest."
         ),
     ] = None,
     model: Annotated[
