@@ -84,6 +84,8 @@ def test_first_run_measures_the_days_again_once_and_says_so(old):
     )
     project.refresh()
     assert not (project.pending().ingest or project.pending().refresh)
+    scaled = project.sql("SELECT count(rv_scaled), count(rv_rolling) FROM realized_variance").row(0)
+    assert scaled[0] == scaled[1] > 0
 
 
 @pytest.mark.whole_warehouse
