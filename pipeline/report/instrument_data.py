@@ -36,7 +36,7 @@ class Instrument:
     settings: Settings
 
     _daily = _rows("daily", "date, status, source, coverage", "date")
-    _variances = _rows("realized_variance", '* EXCLUDE "returns"', "date")
+    _variances = _rows("realized_variance", "*", "date")
     signature = _rows("signature", "* EXCLUDE symbol", "minutes")
     forecasts = _rows("forecasts", "model, date, as_of, variance, mean, sigma", "model, date")
     risk = _rows("var_forecasts", "model, date, as_of, side, level, var, es, ret, breach", "model, date")

@@ -64,7 +64,7 @@ def test_it_writes_what_inspect_prints(volhouse):
     assert written["feed"][0]["path"] == f"{Path.cwd()}/vendor/*.csv"
     for tables in (shown, written):
         del tables["feed"][0]["name"], tables["feed"][0]["path"]
-    assert written == shown
+    assert written == shown | {"forecast": {"overnight": "rolling"}}
 
 
 @pytest.mark.parametrize("left_out", ["--symbol", "--timezone", "--calendar"])

@@ -15,7 +15,8 @@ VIEWS = {
     "instruments": "first_date DATE, last_date DATE, minutes INT, overnight TEXT, stale_from DATE",
     "daily": "date DATE, status TEXT, source TEXT, coverage DOUBLE",
     "data_issues": "date DATE, issue TEXT, path TEXT, detail TEXT",
-    "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE",
+    "realized_variance": "date DATE, minutes INT, rv DOUBLE, rv_overnight DOUBLE, rv_scaled DOUBLE, "
+    "rv_rolling DOUBLE",
     "signature": "minutes DOUBLE, mean_rv DOUBLE, autocovariance_bias DOUBLE, bias_se DOUBLE, days INT, "
     "recommended BOOL",
     "model_status": "model TEXT, as_of DATE, reason TEXT, changed_from DATE",
@@ -47,9 +48,9 @@ VIEWS = {
 class Views:
     """The views that the report reads, in memory, with numbers that are easy to check.
 
-    Days are the weekdays from 2024-01-01. `rv` is 1, `rv_overnight` 2.25 and `rv_scaled` 4. The n-th model
-    forecasts a normal return with a standard deviation of n. Returns alternate between −0.5 and 0.5,
-    but day 10 loses 3 and day 20 gains 2, counting from 0.
+    Days are the weekdays from 2024-01-01. `rv` is 1, `rv_overnight` 2.25, `rv_scaled` 4 and `rv_rolling` 9.
+    The n-th model forecasts a normal return with a standard deviation of n. Returns alternate between
+    −0.5 and 0.5, but day 10 loses 3 and day 20 gains 2, counting from 0.
     """
 
     def __init__(self):
@@ -72,7 +73,9 @@ class Views:
         rows = defaultdict(list)
         rows["instruments"] = [dict(first_date=first, last_date=last, minutes=5, overnight="scaled")]
         rows["daily"] = [daily.with_columns(status=pl.lit("ok"), source=pl.lit("trades"), coverage=1.0)]
-        rows["realized_variance"] = [daily.with_columns(minutes=5, rv=1, rv_overnight=2.25, rv_scaled=4)]
+        rows["realized_variance"] = [
+            daily.with_columns(minutes=5, rv=1, rv_overnight=2.25, rv_scaled=4, rv_rolling=9)
+        ]
         rows["signature"] = [
             dict(
                 minutes=m, mean_rv=rv, autocovariance_bias=1 - rv, bias_se=0.1, days=days, recommended=m == 5

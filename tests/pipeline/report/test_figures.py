@@ -33,7 +33,7 @@ def svg_text(path):
     return " ".join(ElementTree.parse(path).getroot().itertext())
 
 
-@pytest.mark.parametrize(("overnight", "volatility"), [("scaled", 2.0), ("included", 1.5)])
+@pytest.mark.parametrize(("overnight", "volatility"), [("scaled", 2.0), ("rolling", 3.0), ("included", 1.5)])
 def test_volatility_is_the_root_of_the_variance_that_the_models_forecast(views, overnight, volatility):
     views.add("A")("UPDATE instruments SET overnight = ?", [overnight])
     days = plotted(draw_volatility, views, "realized")
