@@ -90,7 +90,7 @@ class Calendar:
         start, end = np.searchsorted(self.dates, first), np.searchsorted(self.dates, today, side="right")
         known = slice(start, end + ahead + (0 if self.hours is None else beyond))
         dates = self.dates[known]
-        lacking = end - start + ahead + beyond - len(dates)
+        lacking = int(end - start) + ahead + beyond - len(dates)
         later = following(dates if len(dates) else np.array([today]), lacking)
         hours = np.ones(len(dates)) if self.hours is None else self.hours[known]
         return Calendar(np.concatenate((dates, later)), np.concatenate((hours, np.ones(lacking))))

@@ -79,7 +79,7 @@ def day_effects(window: History, ahead: int) -> DayEffects:
     learner = _Learner(window, measured, special)
     of_returns = np.where(early, hours, 1.0)
     learner.divide(of_returns, of_returns)
-    of_returns = of_returns * learner.learn(1.0 * early, _EARLY_CLOSE)
+    of_returns = of_returns * learner.learn(early.astype(np.float64), _EARLY_CLOSE)
 
     added, inverse_nu, chances = np.zeros(len(hours)), np.zeros(len(hours)), {}
     for kind, own in placed.items():
@@ -95,8 +95,9 @@ def day_effects(window: History, ahead: int) -> DayEffects:
             of_returns *= learner.learn(_on_days(days + lag, weights, len(hours)), beside)
 
     after_holiday = span.after_holiday()
-    of_returns *= learner.learn(1.0 * after_holiday, _AFTER_HOLIDAY)
-    of_returns *= learner.learn(1.0 * (np.append(after_holiday[1:], False) & ~early), _BEFORE_HOLIDAY)
+    of_returns *= learner.learn(after_holiday.astype(np.float64), _AFTER_HOLIDAY)
+    before_holiday = np.append(after_holiday[1:], False) & ~early
+    of_returns *= learner.learn(before_holiday.astype(np.float64), _BEFORE_HOLIDAY)
     # Two events of a day add their variances. One that calms the day can only go so far.
     factor = np.maximum(1 + added[wanted], 1 / LARGEST_RATIO)
     share = np.maximum(1 - 1 / factor, 0)
