@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import polars as pl
-from blend import ingested
+from blend import as_history, ingested, read
 
 from volhouse.models import History, Schedule, build, roll
 from volhouse.models.risk.periods import roll_periods, sum_after
@@ -24,13 +23,11 @@ GROUPS = {
 
 def histories(folder: Path, source: str) -> Iterator[History]:
     if source == "SPY":
-        yield ingested(folder, source)
+        yield as_history(ingested(folder, source))
     elif (panel := folder / "panels" / f"{source}.csv.gz").exists():
-        for days in pl.read_csv(panel).partition_by("symbol"):
-            yield History(days["ret"].to_numpy(), days["rv"].to_numpy())
+        yield from map(as_history, read(panel).partition_by("symbol"))
     else:
-        days = pl.read_csv(folder / "daily" / f"oxford-man-{source}.csv")
-        yield History(days["r"].to_numpy(), days["rv"].to_numpy())
+        yield as_history(read(folder / "daily" / f"oxford-man-{source}.csv").rename({"r": "ret"}))
 
 
 def main() -> None:
