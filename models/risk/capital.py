@@ -43,7 +43,9 @@ def requirements(
     residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
     source = GuardedPaths(model, window, params, (_UNCOVERED,))
     blocks = (
-        source.simulate(rng.choice(residuals, (count, days)), rng).returns.cumsum(axis=1)
+        source.simulate(residuals[rng.integers(len(residuals), size=(count, days))], rng).returns.cumsum(
+            axis=1
+        )
         for count in block_sizes(paths, days)
     )
     extremes = np.concatenate([np.stack((block.min(axis=1), block.max(axis=1))) for block in blocks], axis=1)

@@ -92,10 +92,10 @@ def _has_enough(row: Row) -> bool:
 
 def _faults(rows: list[Row]) -> dict[Fault, list[Row]]:
     """The tails that show each fault, the clearest first, by Holm's (1979) steps over all of their tests."""
-    tests = sorted(
-        ((p, fault, row) for row in rows for fault, p in _tests(row) if p is not None),
-        key=lambda test: test[0],
-    )
+    tests: list[tuple[float, Fault, Row]] = [
+        (p, fault, row) for row in rows for fault, p in _tests(row) if p is not None
+    ]
+    tests.sort(key=lambda test: test[0])
     faults: dict[Fault, list[Row]] = {}
     for passed, (p, fault, row) in enumerate(tests):
         if p * (len(tests) - passed) > FALSE_ALARMS:
@@ -121,7 +121,8 @@ def _tests(row: Row) -> list[tuple[Fault, float | None]]:
     if row["traffic_light"]:
         tests.append(("lately", _RED_LIGHT if row["traffic_light"] == "red" else 1.0))
     if _has_enough(row):
-        tests += [("predictable", row["independence_p"]), ("predictable", row["dq_p"])]
+        tests.append(("predictable", row["independence_p"]))
+        tests.append(("predictable", row["dq_p"]))
         tests.append(("shortfall", row["es_residual_p"]))
     return tests
 
