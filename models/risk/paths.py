@@ -4,14 +4,14 @@ import numpy as np
 
 from ..abilities import Simulates, require, traits
 from ..interfaces import Floats, History, Model, Paths
-from .shocks import follows_shock, guarded
+from .shocks import guarded, without_recent_shocks
 
 
 class GuardedPaths:
     """Unless a recent return was wild, these are the model's own.
 
-    Otherwise they have no drift, since the mean's lags would turn a crash into a rally. They are also scaled
-    as the next day's σ is at these `levels`.
+    Otherwise they lack the drift by which the mean's lags would undo it, and turn a crash into a rally. They
+    are also scaled as the next day's σ is at these `levels`.
     """
 
     def __init__(self, model: Model, window: History, params: Floats, levels: tuple[float, ...]) -> None:
@@ -28,12 +28,14 @@ class GuardedPaths:
         params = self._params if params is None else params
         paths = self._model.simulate(self._window, params, z, rng)
         returns = paths.returns
-        if follows_shock(self._window):
-            returns = returns - self._drift(params, z.shape[1], rng)
+        if calm := without_recent_shocks(self._window):
+            after, without = (self._drift(days, params, z.shape[1], rng) for days in (self._window, calm))
+            if (after - without).sum() * (self._window.returns - calm.returns).sum() < 0:
+                returns = returns - (after - without)
         variance = getattr(paths, "variance", np.full(z.shape, np.nan))  # a user's class need give none
         return Paths(returns * self._factors[0], variance * self._factors[1])
 
-    def _drift(self, params: Floats, days: int, rng: np.random.Generator) -> Floats:
+    def _drift(self, window: History, params: Floats, days: int, rng: np.random.Generator) -> Floats:
         if exact := traits(self._model).expected_returns:
-            return exact(self._window, params, days)
-        return self._model.simulate(self._window, params, np.zeros((1, days)), rng).returns
+            return exact(window, params, days)
+        return self._model.simulate(window, params, np.zeros((1, days)), rng).returns

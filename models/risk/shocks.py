@@ -49,9 +49,10 @@ def guarded(model: Model, window: History, fit: Fit, levels: tuple[float, ...]) 
     return _narrowed(model, fit, float(np.fmax(ceiling, _ALWAYS_ALLOWED * without)), levels)
 
 
-def follows_shock(window: History) -> bool:
-    """Whether one of the last few returns was wild."""
-    return any(shock.day >= -_FLOOR_DAYS for shock in _shocks(window.returns))
+def without_recent_shocks(window: History) -> History | None:
+    """The window with zero for each wild return among the last few, if there is any."""
+    recent = [shock._replace(mild=0.0) for shock in _shocks(window.returns) if shock.day >= -_FLOOR_DAYS]
+    return _milder(window, recent) if recent else None
 
 
 def _shocks(returns: Floats) -> list[_Shock]:

@@ -106,7 +106,7 @@ def test_a_model_of_realized_variance_counts_on_no_trend_or_reversal(lags, fixed
 
 
 def test_the_means_lags_turn_no_crash_into_a_rally():
-    model, crashed = build("constant-normal", ar=2), History(np.append(SCORES, -40.0), np.ones(4001))
+    model, crashed = build("constant-normal", ar=2), History(np.r_[SCORES, 0.0, -40.0], np.ones(4002))
     risk = horizon_risk(model, crashed, np.array([0.0, 0.0, -0.5, 1.0]), 2, (0.01,), np.random.default_rng(7))
     # The second day's mean is +20, and the errors alone have a variance of 2.
     assert risk.var[0, 0] <= 0.98 * math.sqrt(2) * norm.ppf(0.01)
