@@ -26,6 +26,7 @@ from ..feeds.tables.cells import Table
 from ..feeds.tables.columns import SYMBOLS, find_column, named_column
 from ..feeds.tables.dated import FORMULA_ERROR, Columns, read_dated
 from ..feeds.tables.series_files import series_dates
+from ..refresh.estimated_days import is_locked
 from ..refresh.forecasts.rows import with_breach, with_tails
 from ..wording import counted
 from ..work import Meter, Progress
@@ -83,7 +84,8 @@ def roll_file(
             raise ValueError(f"{request.model} has no method simulate. Add one, or leave out --horizon")
         dates, history = _read(request, model, caution)
         check_series(history.returns, schedule.min_history, are_returns=True)
-        rolled = roll(model, history, schedule, on_day=Meter(progress, "Forecasting", len(dates)).advance)
+        fed = _with_locked_days(history, caution) if model.uses_realized else history
+        rolled = roll(model, fed, schedule, on_day=Meter(progress, "Forecasting", len(dates)).advance)
     if not len(rolled.as_of):
         raise VolhouseError(f"{request.path}: no forecast, since it {rolled.reason}.")
     for message in _cautions(rolled, len(history.returns)):
@@ -91,7 +93,7 @@ def roll_file(
     spans: Rolled | Periods = rolled
     if horizon > 1:
         meter = Meter(progress, "Simulating periods", len(rolled.as_of) / horizon)
-        spans = roll_periods(model, history, schedule, rolled, horizon, meter.advance)
+        spans = roll_periods(model, fed, schedule, rolled, horizon, meter.advance)
         if lacking := int(np.isnan(spans.es).any(axis=(1, 2)).sum()):
             caution(
                 f"figures are empty in {counted(lacking, 'period')}, for a level below {LOWEST_LEVEL:g} "
@@ -112,6 +114,20 @@ def roll_file(
     rows = with_breach(with_tails(forecasts, spans.var, spans.es, schedule.levels).fill_nan(None))
     columns = "symbol model date side level as_of var es ret breach variance realized"
     return rows.select(columns.split())
+
+
+def _with_locked_days(history: History, caution: Caution) -> History:
+    """As in a project, the squared return stands in for the variance of a day locked at a limit."""
+    days = pl.DataFrame({"square": history.returns**2, "seen": history.realized})
+    square = pl.col("square")
+    usual = (square.cum_sum() / square.cum_count()).shift()
+    locked = days.select(is_locked(square, pl.col("seen"), usual)).to_series().to_numpy()
+    if locked.any():
+        caution(
+            f"the squared return stands in for the variance of {counted(int(locked.sum()), 'day')} "
+            "with a large return and next to no variance"
+        )
+    return replace(history, realized=np.where(locked, history.returns**2, history.realized))
 
 
 def _cautions(rolled: Rolled, days: int) -> list[str]:

@@ -13,9 +13,14 @@ _RETURN_WEIGHT = 0.2  # of the squared return against recent variance, in the pa
 # Rounding can give an unchanged price a variance near 1e-25 percent², whose logarithm would wreck a fit.
 # One step in a price's eighth digit gives 1e-12.
 _ROUNDING = 1e-18
-# A squared return over this many realized variances marks a locked day. The earnings gaps of fifteen Dow
-# stocks reach 80 in twenty years, and that is before the overnight scale.
 _LOCKED_RATIO = 100
+_NEXT_TO_NONE = 0.1  # of the usual variance. After an earnings gap, however large, a stock trades on.
+
+
+def is_locked(square: pl.Expr, seen: pl.Expr, usual: pl.Expr) -> pl.Expr:
+    """A day locked at a limit has a large squared return, and next to no variance."""
+    is_still = (square > _LOCKED_RATIO * seen) & (seen < _NEXT_TO_NONE * usual)
+    return ((square > usual) & is_still).fill_null(False)
 
 
 def with_estimates(days: pl.DataFrame, measures: Sequence[str]) -> pl.DataFrame:
@@ -28,7 +33,7 @@ def with_estimates(days: pl.DataFrame, measures: Sequence[str]) -> pl.DataFrame:
     ok, seen, share, square = pl.col("ok"), pl.col("seen"), pl.col("share"), pl.col("known_ret") ** 2
     days = days.with_columns(
         moved=(seen > _ROUNDING).fill_null(False),
-        locked=((square > pl.col("mean_square")) & (square * share > _LOCKED_RATIO * seen)).fill_null(False),
+        locked=is_locked(square, seen / share, pl.col("mean_square")),
         still=((seen <= _ROUNDING) & (square <= _ROUNDING)).fill_null(False),
     ).with_columns(realized=pl.when(ok, "moved", ~pl.col("locked")).then(seen))
 

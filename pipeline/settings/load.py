@@ -20,6 +20,11 @@ logger = logging.getLogger("volhouse")
 FILE_NAME = "volhouse.toml"
 MAX_BYTES = 16 << 20
 
+_FORECAST = re.compile(r"^\[forecast\]", re.MULTILINE)
+_TEMPLATE_FORECAST = re.compile(
+    r'^\[forecast\]\novernight = "(rolling)".*\n(?:(?:#.*)?\n)*+(?=\[)', re.MULTILINE
+)
+
 
 def find_root(start: Path) -> Path:
     start = start.resolve()
@@ -68,6 +73,15 @@ def read_text(path: Path) -> str:
 
 
 def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    """A script may add its own `[forecast]` to a new project's file. That joins the template's."""
+    own = _TEMPLATE_FORECAST.search(text)
+    if not own or not _FORECAST.search(text, own.end()):
+        return _parse(path, text)
+    tables = _parse(path, text[: own.start()] + "\n" * own[0].count("\n") + text[own.end() :])
+    return tables | {"forecast": {"overnight": own[1]} | tables.get("forecast", {})}
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
         if (tables := shallow_toml(text)) is not None:
             return tables

@@ -48,6 +48,17 @@ def test_roll_with_a_calendar_knows_the_early_close_and_the_holiday_before_it(vo
     assert known["variance"] < 0.7 * plain["variance"]  # it has 54% of the hours
 
 
+def test_roll_counts_a_day_locked_at_a_limit(volhouse, tmp_path, days):
+    days.with_columns(days["r"].scatter(203, -10.0), days["rv"].scatter(203, 0.0)).write_csv(
+        tmp_path / "X.csv"
+    )
+    done = volhouse("roll", "X.csv", *ROLL[:6], "--min-history", "200")
+    assert "stands in for the variance of 1 day" in done.err
+    rows = pl.read_csv(io.StringIO(done.out)).filter(side="long", level=0.01)
+    assert rows["var"][-1] < rows["var"][-2]
+    assert rows["realized"][-2] == 0
+
+
 def test_fit_chooses_events_by_the_symbol_column(volhouse, tmp_path, days):
     days.with_columns(ticker=pl.lit("BRK.B")).write_csv(tmp_path / "BRK.csv")
     found = json.loads(volhouse("fit", "BRK.csv", "--column", "r", *MODEL, "--json").out)

@@ -144,8 +144,14 @@ def test_daily_rows_locked_at_a_limit_widen_every_var(tmp_path, rv):
 
 @pytest.mark.parametrize(
     ("ratio", "flicker", "stands_in"),
-    [(0.9, 0, True), (1.1, 1e-4, True), (0.9, 0.003, False), (1.0001, 1e-5, False)],
-    ids=["locked down", "locked up but for a tick", "a gap and then trading", "quiet"],
+    [(0.9, 0, True), (1.1, 1e-4, True), (0.9, 0.003, False), (0.8, 0.001, False), (1.0001, 1e-5, False)],
+    ids=[
+        "locked down",
+        "locked up but for a tick",
+        "a gap and then trading",
+        "a wild gap and then usual trading",
+        "quiet",
+    ],
 )
 def test_the_squared_return_stands_in_only_on_a_locked_day(tmp_path, ratio, flicker, stands_in):
     price = float(DAYS[DATES[-2]][-1].split(",")[1]) * ratio

@@ -160,3 +160,9 @@ def test_project_is_found_from_a_folder_inside_it(tmp_path):
 def test_an_instruments_clean_table_overrides_key_by_key(load):
     settings = load(SPY + "clean = { outliers = true }\n[clean]\noutliers = false\nmax_jump = 3")
     assert (settings.clean_of("SPY").outliers, settings.clean_of("SPY").max_jump) == (True, 3)
+
+
+@pytest.mark.parametrize(("more", "overnight"), [("", "rolling"), ('overnight = "included"', "included")])
+def test_a_forecast_table_may_be_added_to_the_template(load, more, overnight):
+    forecast = load(f"{TEMPLATE}\n[forecast]\nwindow = 300\n{more}").forecast
+    assert (forecast.window, forecast.overnight) == (300, overnight)
