@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import sys
 import textwrap
 from typing import TYPE_CHECKING, Annotated
 
@@ -115,7 +116,10 @@ def backtest(
         list[float] | None,
         typer.Option("--level", metavar="LEVEL", help="Judge only this level, such as 0.01. Repeatable."),
     ] = None,
-    detail: Annotated[bool, typer.Option("--detail", help="Show every test, level and ranking.")] = False,
+    detail: Annotated[
+        bool | None,
+        typer.Option("--detail/--brief", help="Show every test, level and ranking. On a terminal, --brief."),
+    ] = None,
     folder: ProjectOption = None,
 ) -> None:
     """Say which models' VaR and shortfall hold, and which forecasts variance best."""
@@ -128,6 +132,7 @@ def backtest(
     from ..pipeline.queries.backtest_reviews import reviews
     from ..pipeline.queries.next_var import headline_level
 
+    detail = not sys.stdout.isatty() if detail is None else detail  # scripts read the tables
     models, levels = models or [], levels or []
     _check_choices(project, models, levels, published=published)
     tabled = [] if detail else levels or [headline_level(project.settings.forecast.levels)]

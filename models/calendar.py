@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -13,7 +13,12 @@ from numpy.typing import NDArray
 Dates = NDArray[np.datetime64]
 When = Literal["before", "during", "after"]
 
-_EARNINGS = re.compile(r"\bearnings?\b|^eps$|^((quarterly|interim|annual|[qh]\d|fy) )?results?$")
+_PERIOD = re.compile(r"(fy|cy|[qh][1-4]|[1-4]q)\d*|(19|20)\d\d|first|second|third|fourth|1st|2nd|3rd|4th")
+_OF_EARNINGS = {"earnings", "earning", "results", "result", "eps"}
+_BESIDE_EARNINGS = re.compile(
+    r"quarter(ly)?|half|full|year(ly)?|annual|interim|final|preliminary|financial|fiscal|"
+    r"call|conference|release|report|announcement|date"
+)
 _RECENT_DAYS = 60  # which tell the weekdays that a market trades on
 
 
@@ -39,6 +44,14 @@ class Event:
         object.__setattr__(self, "known", None if self.known is None else as_dates([self.known])[0].item())
 
 
+@lru_cache(1 << 12)
+def kind_of(name: str) -> str:
+    """The name without its year or quarter. Those for a company's own results are all "earnings"."""
+    words = [word for word in re.findall(r"[^\W_]+", name.casefold()) if not _PERIOD.fullmatch(word)]
+    rest = {word for word in words if not _BESIDE_EARNINGS.fullmatch(word)}
+    return "earnings" if rest and rest <= _OF_EARNINGS else " ".join(words) or "event"
+
+
 class Series(NamedTuple):
     """The events of one kind, by date. `after` is 1 if after the close, 0 if before, and NaN if not told."""
 
@@ -59,10 +72,9 @@ class Events(tuple[Event, ...]):
 
     @cached_property
     def by_kind(self) -> dict[str, Series]:
-        """Names such as "Q3 earnings" are all of the kind "earnings"."""
         groups, found = {}, {}
         for event in sorted(self, key=lambda event: event.date):
-            groups.setdefault("earnings" if _EARNINGS.search(event.kind) else event.kind, []).append(event)
+            groups.setdefault(kind_of(event.kind), []).append(event)
         for kind, own in sorted(groups.items()):
             found[kind] = Series(
                 as_dates([event.date for event in own]),

@@ -121,7 +121,7 @@ def roll(
                 # The state stays as it is, since a day with no row has nowhere to store one.
                 reason = outcome
             else:
-                outcome = replace(outcome, fit=guarded(model, days, outcome.fit, schedule.levels))
+                outcome = replace(outcome, fit=guarded(model, days, outcome.fit))
                 if tracked:
                     outcome = _track(model, outcome, held, float(history.returns[day]), tracked)
                 forecasts[day], held, reason = outcome, outcome.state, None

@@ -30,7 +30,6 @@ _EARNINGS = _Prior(2.2, 3.5, 4, 4), _Prior(1.2, 1.0, 10)
 _OTHER_EVENT = _Prior(1.4, 1.3, 4, 6), _Prior(1.0, 1.0, 10)
 _AFTER_HOLIDAY, _BEFORE_HOLIDAY = _Prior(1.0, 1.15, 20), _Prior(0.85, 1.0, 20)
 _EARLY_CLOSE = _Prior(0.6, 1.0, 5)  # beyond its share of the hours
-_LIKE_EARNINGS = ("earnings", "event")  # an event of no stated kind is most often that
 
 _SHORT_DAY = 0.9
 _DECAY = 0.8  # of the average that says what a plain day would have been
@@ -74,7 +73,7 @@ def day_effects(window: History, ahead: int) -> DayEffects:
     early = hours < _SHORT_DAY
     special = early.copy()
     for kind, own in placed.items():
-        for lag in range(3 if kind in _LIKE_EARNINGS else 2):
+        for lag in range(3 if _is_like_earnings(kind) else 2):
             special |= _on_days(own.days + lag, np.ones(len(own.days)), len(hours)) > 0
     learner = _Learner(window, measured, special)
     of_returns = np.where(early, hours, 1.0)
@@ -83,7 +82,7 @@ def day_effects(window: History, ahead: int) -> DayEffects:
 
     added, inverse_nu, chances = np.zeros(len(hours)), np.zeros(len(hours)), {}
     for kind, own in placed.items():
-        prior, beside = _EARNINGS if kind in _LIKE_EARNINGS else _OTHER_EVENT
+        prior, beside = _EARNINGS if _is_like_earnings(kind) else _OTHER_EVENT
         odds = learner.evidence(own.days + 1, prior) - learner.evidence(own.days, prior)
         after = _chances_after(odds, own.after)
         days, weights = np.append(own.days, own.days + 1), np.append(1 - after, after)
@@ -103,6 +102,11 @@ def day_effects(window: History, ahead: int) -> DayEffects:
     share = np.maximum(1 - 1 / factor, 0)
     inverse_nu = np.minimum(inverse_nu[wanted] / factor, share / _NUS[0])
     return DayEffects(learner.realized[wanted], of_returns[wanted] * factor, share, inverse_nu, chances)
+
+
+def _is_like_earnings(kind: str) -> bool:
+    """An event of no stated kind is most often that."""
+    return kind == "event" or "earnings" in kind.split()
 
 
 class _Placed(NamedTuple):

@@ -55,7 +55,7 @@ def attribute(
         return shifted_var_and_es(fit, model.distribution, levels, shifts)[0]
 
     def published(window: History, params: Floats = before.params) -> Fit:
-        return guarded(model, window, model.filter(window, params), levels)
+        return guarded(model, window, model.filter(window, params))
 
     def unguarded(window: History) -> Fit:
         return model.filter(window, before.params)

@@ -41,7 +41,7 @@ def requirements(
     """
     residuals = require(model, HasResiduals).filtered(window, params).z
     residuals = residuals - residuals.mean()  # or the window's trend would be a drift that the model lacks
-    source = GuardedPaths(model, window, params, (_UNCOVERED,))
+    source = GuardedPaths(model, window, params)
     blocks = (
         source.simulate(residuals[rng.integers(len(residuals), size=(count, days))], rng).returns.cumsum(
             axis=1

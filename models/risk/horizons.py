@@ -41,7 +41,7 @@ def horizon_risk(
     rng: np.random.Generator,
 ) -> HorizonRisk:
     """The risk of the summed return of `days` days, with errors from the model's distribution."""
-    own, source = traits(model), GuardedPaths(model, window, params, levels)
+    own, source = traits(model), GuardedPaths(model, window, params)
     sampler, blocks = TailSampler(model.distribution, source.shape), []
     for count in block_sizes(min(max(_PATHS_PER_DAY * days, _FEWEST_PATHS), _MOST_PATHS), days):
         z, weights = sampler.draw(count, days, rng)

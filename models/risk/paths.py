@@ -11,14 +11,14 @@ class GuardedPaths:
     """Unless a recent return was wild, these are the model's own.
 
     Otherwise they lack the drift by which the mean's lags would undo it, and turn a crash into a rally. They
-    are also scaled as the next day's σ is at these `levels`.
+    are also scaled as the next day's σ is.
     """
 
-    def __init__(self, model: Model, window: History, params: Floats, levels: tuple[float, ...]) -> None:
+    def __init__(self, model: Model, window: History, params: Floats) -> None:
         self._model, self._window, self._params = require(model, Simulates), window, params
         with np.errstate(all="ignore"):
             fit = model.filter(window, params)
-            bounded = guarded(model, window, fit, levels)
+            bounded = guarded(model, window, fit)
         self.shape = fit.shape
         self._factors = bounded.sigma / fit.sigma, bounded.variance / fit.variance
 

@@ -20,6 +20,7 @@ _DECAY = 0.97  # of the usual variance
 _FLOOR_DAYS, _CEILING_DAYS = 5, 22
 _NARROWEST = 0.98  # of the VaR after the milder day
 _WIDEST, _ALWAYS_ALLOWED = 3.0, 1.5  # times the wild return, and times the VaR after the milder day
+_LEVELS = (0.05, 0.025, 0.01, 0.005, 0.0025)  # not the user's, or adding a level would move the others' VaR
 
 
 class _Shock(NamedTuple):
@@ -28,14 +29,14 @@ class _Shock(NamedTuple):
     mild: float  # a return of the same sign
 
 
-def guarded(model: Model, window: History, fit: Fit, levels: tuple[float, ...]) -> Fit:
+def guarded(model: Model, window: History, fit: Fit) -> Fit:
     """`fit` itself, unless a recent wild return has put its VaR out of bounds."""
     shocks = _shocks(window.returns)
-    if not shocks or not levels:
+    if not shocks or not hasattr(model, "filter"):  # a class that is refitted daily can do without
         return fit
     recent = [shock for shock in shocks if shock.day >= -_FLOOR_DAYS]
     ceiling = _WIDEST * max(abs(shock.size) for shock in shocks)
-    if not recent and _losses(model, fit, levels).max() <= ceiling:
+    if not recent and _losses(model, fit).max() <= ceiling:
         return fit
 
     calm = _milder(window, shocks, with_realized=True)
@@ -44,9 +45,9 @@ def guarded(model: Model, window: History, fit: Fit, levels: tuple[float, ...]) 
     for shock in recent:
         for sides, milder in _alternatives(model, window, shock):
             fits = [model.filter(milder, params) for params in choices]
-            fit = _widened(model, fit, fits, sides, levels)
-    without = _losses(model, model.filter(calm, choices[-1]), levels).max()
-    return _narrowed(model, fit, float(np.fmax(ceiling, _ALWAYS_ALLOWED * without)), levels)
+            fit = _widened(model, fit, fits, sides)
+    without = _losses(model, model.filter(calm, choices[-1])).max()
+    return _narrowed(model, fit, float(np.fmax(ceiling, _ALWAYS_ALLOWED * without)))
 
 
 def without_recent_shocks(window: History) -> History | None:
@@ -83,28 +84,28 @@ def _milder(window: History, shocks: list[_Shock], *, with_realized: bool = Fals
     return replace(window, returns=returns, realized=realized)
 
 
-def _losses(model: Model, fit: Fit, levels: tuple[float, ...]) -> Floats:
-    return OUTWARD * var_and_es(fit, model.distribution, levels)[0]
+def _losses(model: Model, fit: Fit) -> Floats:
+    return OUTWARD * var_and_es(fit, model.distribution, _LEVELS)[0]
 
 
-def _widened(model: Model, fit: Fit, others: list[Fit], sides: list[int], levels: tuple[float, ...]) -> Fit:
+def _widened(model: Model, fit: Fit, others: list[Fit], sides: list[int]) -> Fit:
     """The mean gives way first, as far as the other's, and `sigma` does the rest."""
     for other in others:
-        if not np.isfinite(floor := _NARROWEST * _losses(model, other, levels)).all():
+        if not np.isfinite(floor := _NARROWEST * _losses(model, other)).all():
             continue
         for side in sides:
             outward = OUTWARD[side, 0]
-            lacking = (floor - _losses(model, fit, levels))[side].max()
+            lacking = (floor - _losses(model, fit))[side].max()
             if lacking > 0:
                 moved = np.clip(outward * (other.mean - fit.mean), 0.0, lacking)
                 fit = replace(fit, mean=fit.mean + float(outward * moved))
-                spreads = _losses(model, replace(fit, mean=0.0), levels)[side]
+                spreads = _losses(model, replace(fit, mean=0.0))[side]
                 fit = _scaled(fit, max(1.0, ((floor[side] - outward * fit.mean) / spreads).max()))
     return fit
 
 
-def _narrowed(model: Model, fit: Fit, ceiling: float, levels: tuple[float, ...]) -> Fit:
-    factor = ceiling / _losses(model, fit, levels).max() * (1 - 1e-9)
+def _narrowed(model: Model, fit: Fit, ceiling: float) -> Fit:
+    factor = ceiling / _losses(model, fit).max() * (1 - 1e-9)
     if not factor < 1:
         return fit
     return replace(fit, mean=fit.mean * factor, sigma=fit.sigma * factor, variance=fit.variance * factor**2)

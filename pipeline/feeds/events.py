@@ -1,9 +1,11 @@
 """Reads the user's file of events that are known in advance, such as earnings."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
+from zoneinfo import available_timezones
 
 import polars as pl
 
@@ -37,13 +39,23 @@ _HEADINGS = {
 }
 #: Words in a heading that is probably meant for a column, though it is none of the above.
 _HINTS = {
-    "symbol": "symbol ticker company issuer stock asset isin cusip sedol figi permno",
-    "event": "event",
+    "symbol": "symbol ticker company issuer stock asset security name id isin cusip sedol figi permno",
+    "event": "event description title",
     "when": "when timing bmo amc",
     "known": "known announced announcement",
 }
 _NOTES = "note notes comment comments source"
-_TICKER = re.compile(r"[A-Z][A-Z0-9.^=/*?-]{0,11}")
+_TICKER = re.compile(r"[A-Z][A-Z0-9.^=/*?-]{0,11}|\d+\.[A-Z]+")
+_ZONES = {
+    "America/New_York": "ET EST EDT",
+    "America/Chicago": "CT CDT",
+    "America/Los_Angeles": "PT PST PDT",
+    "Europe/London": "BST",
+    "Europe/Berlin": "CET CEST",
+    "Asia/Tokyo": "JST",
+    "UTC": "Z UTC GMT",
+}
+_ZONED = re.compile(r"(.*?\d(?: ?[ap]m)?) ?(?:([+-]\d\d):?(\d\d)|((?![ap]m$)[a-z][\w/+-]*))?", re.I)
 _MARKET = r"(the)?(market|mkt|trading)?"
 _WHEN = {
     "before": rf"bmo|bto|am|morning|(before|pre){_MARKET}(open(ing)?)?(bell|hours)?",
@@ -54,7 +66,7 @@ _WHEN = {
 
 
 def read_events(path: Path, command: str | None = "refresh") -> pl.DataFrame:
-    """One row per event. `symbol` is null for all, and `when` is before, during, after, HH:MM:SS or null."""
+    """One row per event. `symbol` is null for all. `when` is before, during, after, a `_clock` or null."""
     rows = read_own_file(
         path, lambda path: _checked(read_dated(path, _columns)), "events", _START, _ONLY_HEADER, command
     )
@@ -69,7 +81,7 @@ def _columns(table: Table) -> Columns:
     taken = {name: at for name, at in found.items() if at not in (None, date)}
     for at in set(range(len(table.names))) - {date, *taken.values()}:
         _check_unneeded(table, at, [name for name in _HINTS if name not in taken])
-    texts = {name: at for name, at in taken.items() if at is not None}
+    texts = {name: at for name, at in taken.items() if at is not None} | {"written_date": date}
     return Columns(date, other_dates={"known": texts.pop("known")} if "known" in texts else {}, texts=texts)
 
 
@@ -86,7 +98,8 @@ def _check_unneeded(table: Table, at: int, lacking: list[str]) -> None:
         if alike or (role == "symbol" and all(map(_TICKER.fullmatch, cells))):
             raise ContentError(
                 f'its column "{name}" is not understood',
-                remedy=f'Call it "{role}" if it is that. If not, delete it, or add an empty column "{role}"',
+                remedy=f'Call it "{role}" if it is that. If not, give it its own name out of '
+                f'{",".join(SCHEMA)}, delete it, or add an empty column "{role}"',
             )
 
 
@@ -109,7 +122,7 @@ def _line(row: dict[str, Any]) -> dict[str, Any]:
     return row | {
         "symbol": None if symbol in ("*", "-", "–", "—") else symbol,  # NA and NAN are symbols
         "event": "event" if event.lower() in MISSING else event.rstrip("."),
-        "when": _when(row["when"] or "", row["line"]),
+        "when": _when(row["when"] or "", row["line"]) or _time_in_date(row["written_date"] or ""),
     }
 
 
@@ -119,9 +132,34 @@ def _when(text: str, line: int) -> str | None:
     for when, spellings in _WHEN.items():
         if re.fullmatch(spellings, heading_key(text).removeprefix("time")):
             return when
-    if clock := time_of_day(text):
-        return None if clock == "00:00:00" else clock  # midnight is what vendors write for no time
+    if re.fullmatch(r"[1-5]:\d\d", text):
+        raise ContentError(f'"{text}" on line {line} may be by day or by night', remedy="Add AM or PM")
+    if clock := _clock(text):
+        return None if clock.startswith("00:00:00") else clock  # midnight is what vendors write for no time
     raise ContentError(
         f'"{text[:40]}" on line {line} does not say when the event is',
-        remedy="Write before, during or after, a time such as 16:05 on the instrument's clock, or nothing",
+        remedy="Write before, during or after, a time such as 16:05 or 14:00 America/New_York, or nothing",
     )
+
+
+def _time_in_date(text: str) -> str | None:
+    """One in the small hours is some zone's midnight, and so no time."""
+    found = re.search(r"(?<=[ T])\d{1,2}:\d\d.*", text)
+    clock = found and _clock(found[0])
+    return clock if clock and clock >= "06" else None
+
+
+def _clock(text: str) -> str | None:
+    """HH:MM:SS, and after a space any zone: its name, or an offset such as -04:00."""
+    parts = _ZONED.fullmatch(text)
+    if not parts or not (clock := time_of_day(parts[1])):
+        return time_of_day(text)
+    if parts[2]:
+        return f"{clock} {parts[2]}:{parts[3]}"
+    if not (name := parts[4]):
+        return clock
+    zone = next((zone for zone, short in _ZONES.items() if name.upper() in short.split()), name)
+    return f"{clock} {zone}" if zone in _zone_names() else None
+
+
+_zone_names = cache(available_timezones)

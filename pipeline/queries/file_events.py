@@ -8,7 +8,7 @@ import polars as pl
 from ...models.calendar import Event
 from ..errors import SettingsError
 from ..feeds.events import read_events
-from ..refresh.events import EventRows, as_events, distinct_events
+from ..refresh.events import EventRows, as_events, distinct_events, doubtful_kinds
 from ..wording import listed
 
 
@@ -24,6 +24,8 @@ def events_for(path: Path, data: Path, days: pl.DataFrame, caution: Callable[[st
         caution(f"{path}: no event falls within the dates of {data}")
     if rows["when"].str.contains(":").any():
         caution(f"{path}: the hours of {data} are unknown, so times of day are ignored and `when` is learnt")
+    for remark in doubtful_kinds(rows):
+        caution(f"{path}: {remark}")
     return as_events(rows)
 
 

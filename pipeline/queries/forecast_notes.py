@@ -45,5 +45,7 @@ def next_notes(query: Query, symbol: str | None = None) -> list[tuple[str, str]]
         )
     missing = _missing_inputs(query, symbol).group_by("symbol", "as_of", "input", maintain_order=True)
     for name, as_of, series, readers in missing.agg(models).rows():
-        notes.append((name, f"{series} was missing at the close of {as_of}, so {readers} did without it."))
+        notes.append(
+            (name, f"{series} was missing at the close of {as_of}, so {readers} did without that value.")
+        )
     return sorted(notes, key=lambda note: note[0])

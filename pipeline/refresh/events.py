@@ -1,13 +1,16 @@
 """The events of `[forecast] events`: which are a symbol's, and whether the file has changed."""
 
+import datetime as dt
+from collections import Counter
 from collections.abc import Collection
 from functools import lru_cache
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from ...models.calendar import Event, When
+from ...models.calendar import Event, When, kind_of
 from ...models.spelling import did_you_mean
 from ..calendar import sessions, zone_of
 from ..calendar.clock import instants
@@ -18,6 +21,7 @@ from ..warehouse.tables import EVENTS
 from ..wording import listed
 from .trading_days import TradingDays
 
+_RARE = 2  # events of a kind
 _WHEN: dict[str | None, When] = {"before": "before", "during": "during", "after": "after"}
 
 
@@ -77,6 +81,7 @@ _event = lru_cache(1 << 14)(Event)  # symbols share many, and each takes a while
 
 def placed_in_day(rows: pl.DataFrame, settings: Settings, symbol: str, days: TradingDays) -> pl.DataFrame:
     """The rows with "after" for a time at or after that day's close, and "during" for an earlier one."""
+    rows = _with_zoned_times_placed(rows, days)
     timed = rows["when"].str.contains(":").fill_null(False)
     if not timed.any() or not len(days.dates):
         return rows
@@ -93,14 +98,52 @@ def placed_in_day(rows: pl.DataFrame, settings: Settings, symbol: str, days: Tra
     return rows.with_columns(when=when)
 
 
-def unused_events(rows: pl.DataFrame, settings: Settings, symbols: Collection[str]) -> list[str]:
-    """Warnings of rows that no forecast of these `symbols` reads."""
+def _with_zoned_times_placed(rows: pl.DataFrame, days: TradingDays) -> pl.DataFrame:
+    """A time with a zone falls "during" the first trading day that closes after it."""
+    if not rows["when"].str.contains(" ").any() or not len(days.dates):
+        return rows
+    placed = rows.to_dicts()
+    for row in (row for row in placed if " " in (row["when"] or "")):
+        clock, zone = row["when"].split()
+        tzinfo = dt.datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)
+        time = dt.datetime.combine(row["date"], dt.time.fromisoformat(clock), tzinfo).timestamp() * 1e9
+        if days.closes[0] <= time < days.closes[-1]:
+            row["date"] = days.dates[np.searchsorted(days.closes, int(time), side="right")].item()
+        row["when"] = "during"
+    return pl.DataFrame(placed, rows.schema)
+
+
+def doubtful_kinds(rows: pl.DataFrame) -> list[str]:
+    """Remarks on a kind that is rare beside a common one, since each is learnt from its own events."""
+    counts = Counter(map(kind_of, rows["event"]))
+    common = [kind for kind, count in counts.most_common() if count > _RARE and kind != "event"]
+    remarks = []
+    for kind in sorted(kind for kind, count in counts.items() if count <= _RARE and common):
+        if kind == "event":
+            remarks.append(f'an event of no stated kind learns nothing from those of "{common[0]}". Name it.')
+        elif hint := did_you_mean(kind, common, cutoff=0.7):
+            remarks.append(f'"{kind}" is learnt as a kind of its own. {hint}')
+    if len(rare := [kind for kind, count in counts.items() if count == 1]) > 2 * _RARE + counts.total() / 2:
+        remarks.append(
+            f"{listed(rare)} each come once, so nothing is learnt of them. Name a kind alike each time."
+        )
+    return remarks
+
+
+def event_warnings(rows: pl.DataFrame, settings: Settings, symbols: Collection[str]) -> list[str]:
+    """Warnings of rows that no forecast of these `symbols` reads, or that may not mean what they say."""
     name = settings.forecast.events
     if not rows.height or not symbols:
         return []
     if not any(settings.reads_calendar(model) for symbol in symbols for model in settings.models_of(symbol)):
         return [f'no model reads the events of {name}. Add "blend" to [forecast] models.']
+    remarks = doubtful_kinds(rows)
     if unmatched := EventRows(rows, settings.portfolios).unmatched(symbols):
         hint = did_you_mean(unmatched[0], symbols, cutoff=0.8)
-        return [f"{name}: the events of {listed(unmatched)} match no stored symbol. {hint}".rstrip()]
-    return []
+        remarks.append(f"the events of {listed(unmatched)} match no stored symbol. {hint}".rstrip())
+    clocks = {(each.calendar, each.timezone) for each in settings.instruments.values()}
+    if len(clocks) > 1 and rows.filter(pl.col("symbol").is_null())["when"].str.contains(r"^[\d:]+$").any():
+        remarks.append(
+            "a time for all symbols is read on each one's own clock. Add its zone, as in 14:00 ET."
+        )
+    return [f"{name}: {remark}" for remark in remarks]

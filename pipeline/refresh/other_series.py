@@ -34,7 +34,7 @@ def series_values(snapshot: Snapshot, requests: Iterable[Request]) -> list[NDArr
         (symbol, inputs): rows
         for inputs, wanted in firsts.items()
         for (symbol,), rows in finished_days(snapshot, inputs, 0, wanted)
-        .select("symbol", "date", value=(*inputs.regressors, "realized")[0])
+        .select("symbol", "date", value=(*inputs.regressors, "known_rv")[0])
         .partition_by("symbol", as_dict=True)
         .items()
     }

@@ -22,7 +22,7 @@ from ..work import Meter, Progress, cores, is_remote, spread
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
-from .events import changed_events, unused_events
+from .events import changed_events, event_warnings
 from .forecasts.job import metered, model_of, run_job
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
@@ -80,7 +80,9 @@ def _take_calendars(transaction: Transaction, settings: Settings, events: pl.Dat
     transaction.overwrite(EVENTS, events)
     transaction.overwrite(CHANGED_HOURS, CHANGED_HOURS.empty())
     transaction.flush()
-    return unused_events(events, settings, _stored(staged)) if edited.height else []
+    stored = _stored(staged) if events.height else []
+    is_new = set(stored) - {symbol for symbol, _ in keys}
+    return event_warnings(events, settings, stored) if edited.height or is_new else []
 
 
 def _stored(snapshot: Snapshot) -> list[str]:

@@ -51,7 +51,7 @@ class Summary:
         for name, rows in groupby(missing_inputs(job, rolled), itemgetter(1)):
             dates = [replay.days.dates[day] for day, _ in rows]
             days = f"{counted(len(dates), 'day')} up to {dates[-1]}" if len(dates) > 1 else dates[0]
-            remark = f"lacked {name} at the close of {days}, and did without it in"
+            remark = f"lacked {name} at the close of {days}, and did without that value in"
             self._notes[replay.symbol, remark].append(job.model.name)
         if reason := replay.reason(rolled, self._settings):
             # An input of daily closes, such as VIX, is not expected to have a realized variance.

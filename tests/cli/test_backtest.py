@@ -22,7 +22,9 @@ def test_a_verdict_leads_and_the_tables_are_of_one_level(volhouse, loaded):
         .row(0)
     )
     for choice, level, needed in (((), "1%", "5% VaR needs 200"), (("--level", 0.025), "2.5%", "needs 400")):
-        out = volhouse("backtest", "LONG", "--model", "riskmetrics", *choice, "--project", loaded).out
+        out = volhouse(
+            "backtest", "LONG", "--model", "riskmetrics", "--brief", *choice, "--project", loaded
+        ).out
         assert out.startswith(f"LONG\n\nriskmetrics cannot be judged yet. It has {days} days")
         assert needed in " ".join(out.split()) and len(out.splitlines()) < 25
         rows = [line.split()[2:4] for line in out.splitlines() if " long " in line]
@@ -39,7 +41,7 @@ def test_a_period_includes_both_of_its_ends(volhouse, loaded):
 
 
 def test_the_stored_tables_are_those_computed_for_their_days(volhouse, loaded):
-    stored = volhouse("backtest", "LONG", "--detail", "--project", loaded).out
+    stored = volhouse("backtest", "LONG", "--project", loaded).out  # a script gets the detail unasked
     whole = volhouse("backtest", "LONG", "--from", "2020-01-01", "--detail", "--project", loaded).out
     assert stored.split("Models compared")[0] in whole.replace(", from 2020-01-01", "")
     august = volhouse("backtest", "LONG", "--to", "2024-08-31", "--detail", "--project", loaded).out

@@ -20,7 +20,7 @@ EVENTS = Table(
         "symbol": "A symbol or a pattern; null for every instrument and portfolio",
         "date": "The day of the event",
         "event": "Its kind, such as earnings",
-        "when": "before, during, after, or a time on the instrument's clock; null if it is to be learnt",
+        "when": "before, during, after, or a time, with its zone if it has one; null if it is to be learnt",
         "known": "The day on which its date was announced; null if every forecast may know it",
     },
 )

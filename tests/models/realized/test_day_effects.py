@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from volhouse.models import Event, History, Schedule, build, fit, roll
-from volhouse.models.calendar import Calendar, as_dates
+from volhouse.models.calendar import Calendar, as_dates, kind_of
 from volhouse.models.realized.day_effects import day_effects, event_chances
 from volhouse.models.realized.input_effects import input_effects
 from volhouse.models.windows import without_gaps
@@ -60,6 +60,13 @@ def test_the_first_event_gets_the_prior():
 def test_the_day_that_moves_is_told_or_learnt(lag, when):
     chances = event_chances(with_events(lag, when)[:-1], 3)["earnings"]
     assert_allclose(chances, [0, 1, 0], atol=0 if when else 0.06)
+
+
+def test_only_a_companys_own_results_are_one_kind_with_its_earnings():
+    own = ["Q2 2019 results", "Half-year results", "Financial Results FY24", "3Q19 Earnings Call", "EPS"]
+    assert set(map(kind_of, own)) == {"earnings"}
+    others = ["Average Hourly Earnings", "NVDA earnings", "Election results", "GDP Q1 2024", "GDP Q2"]
+    assert [kind_of(name) for name in others] == [*map(str.lower, others[:3]), "gdp", "gdp"]
 
 
 def test_each_kind_has_its_own_effect():

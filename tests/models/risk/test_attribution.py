@@ -68,10 +68,10 @@ def test_a_regressor_of_the_instruments_own_is_variance_or_return(windows, measu
 
 
 def test_the_fading_of_a_crash_is_not_laid_on_the_variance():
-    history = History([0.3, 0.2, 0.1, -9, 0.5], np.ones(5), {"x": np.ones(5)}, optional=frozenset("x"))
-    before, after = Basis(11 * Z, history[:4], np.zeros(1)), Basis(2.5 * Z, history, np.zeros(1))
+    history = History([0.3, 0.2, 0.1, -40, 0.5], np.ones(5), {"x": np.ones(5)}, optional=frozenset("x"))
+    before, after = Basis(42 * Z, history[:4], np.zeros(1)), Basis(2.5 * Z, history, np.zeros(1))
     parts = attribute(Linear(), before, after, LEVELS)
-    assert parts == pytest.approx(np.multiply.outer([0, -8.5, 0, 0, 0, 0], Z))
+    assert parts == pytest.approx(np.multiply.outer([0, -39.5, 0, 0, 0, 0], Z))
 
 
 def test_a_var_that_the_window_does_not_give_is_not_explained(windows):

@@ -50,13 +50,22 @@ def test_a_wild_gain_bounds_the_short_var_alike(days):
     window = History(np.append(days.returns, 40.0), np.append(days.realized, 1.0))
     fit = model.fit(window)
     assert fit.mean == pytest.approx(-4)  # which would put the short VaR at −4 + 1.645
-    assert var_and_es(guarded(model, window, fit, LEVELS), model.distribution, LEVELS)[0, 1, 0] > 1.645
+    assert var_and_es(guarded(model, window, fit), model.distribution, LEVELS)[0, 1, 0] > 1.645
+
+
+def test_a_further_level_moves_no_other_var_after_a_crash(days):
+    crashed = History(np.append(days.returns, -12.0), np.append(days.realized, 300.0))
+    few, more = (
+        roll(build("garch-skst", x=["rv"]), crashed, Schedule(300, 300, 1, levels), first=len(days.returns))
+        for levels in ((0.01,), (0.01, 1e-5))
+    )
+    assert few.var[0, 0, 0] == more.var[0, 0, 0]
 
 
 def test_ordinary_days_keep_the_models_own_forecast(days):
     model, window = build("garch-normal", ar=3), replace(days, returns=np.clip(days.returns, -1.5, 1.5))
     fit = model.fit(window)
-    assert guarded(model, window, fit, LEVELS) is fit
+    assert guarded(model, window, fit) is fit
 
 
 @pytest.mark.parametrize("name", ["har-skst", "arfimax-skst"])

@@ -74,3 +74,33 @@ def test_spellings_of_when(read):
 def test_a_fault_names_the_file_and_the_cause(read, text, message):
     with pytest.raises(SettingsError, match=rf"(?s)events\.csv.*{message}.*volhouse refresh"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("cells", "when"),
+    [
+        ("2024-01-25,2:00 PM ET", "14:00:00 America/New_York"),
+        ("2024-01-25,21:30Z", "21:30:00 UTC"),
+        ("2024-01-25,12:00 Asia/Tokyo", "12:00:00 Asia/Tokyo"),
+        ("2024-01-25 16:30:00-05:00,", "16:30:00 -05:00"),
+        ("2024-01-25T16:30,", "16:30:00"),
+        ("2024-01-25 16:30,BMO", "before"),
+        ("2024-01-25T05:00:00Z,", None),
+    ],
+)
+def test_a_time_may_have_a_zone_or_stand_with_the_date(read, cells, when):
+    assert read(f"symbol,date,when\nA,{cells}\n") == [("A", DAY, "event", when, None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,when\n2024-01-25,4:30", "Add AM or PM"),
+        ("date,when\n2024-01-25,14:00 Mars", "does not say when"),
+        ("name,date\nApple,2024-01-25", '"name" is not understood'),
+        ("date,title\n2024-01-25,Jobs report", '"title" is not understood'),
+    ],
+)
+def test_what_could_be_misread_is_refused(read, text, message):
+    with pytest.raises(SettingsError, match=message):
+        read(text)

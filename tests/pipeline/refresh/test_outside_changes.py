@@ -137,7 +137,9 @@ def test_blend_gets_the_events_the_exchanges_hours_and_the_input(whole):
 def test_days_events_and_late_inputs_in_any_order_equal_one_backfill(whole, tmp_path):
     book = Book(tmp_path / "book").start(EVENTS[:2])
     result = book.deliver("A", 0, 107).deliver("B").deliver("V.X", 0, 103).run()
-    lacking = f"A lacked V.X.close at the close of 4 days up to {DAYS[106]}, and did without it in blend."
+    lacking = (
+        f"A lacked V.X.close at the close of 4 days up to {DAYS[106]}, and did without that value in blend."
+    )
     assert result.warnings == [lacking]
     assert book.list(EVENTS).deliver("V.X", 105, 106).run(["V.X"]).symbols == ["A", "V.X"]
     assert book.read("missing_inputs")[0]["as_of"].to_list() == [DAYS[103], DAYS[104], DAYS[106]]
@@ -146,7 +148,7 @@ def test_days_events_and_late_inputs_in_any_order_equal_one_backfill(whole, tmp_
     assert marked == [["A", model, str(DAYS[107])] for model in ("blend", "riskmetrics")]
     assert [line[3:] for line in status.splitlines() if line.startswith("A: ")] == [
         f"{DAYS[107]} is an event day (Earnings). Only the VaR of blend allows for it.",
-        f"V.X.close was missing at the close of {DAYS[106]}, so blend did without it.",
+        f"V.X.close was missing at the close of {DAYS[106]}, so blend did without that value.",
     ]
     book.deliver("V.X", 106).deliver("V.X", 103, 105).run(["A"])
     assert book.project.refresh(["A"]).forecasts == 0

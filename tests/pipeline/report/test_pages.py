@@ -32,7 +32,7 @@ def test_an_event_day_and_a_missing_input_are_named(report, table_rows):
     assert notices[:2] == [
         "2024-02-05 is an event day (&lt;i&gt;FOMC, with a chance of 90%). "
         "Only the VaR of blend allows for it.",
-        "VIX.close was missing at the close of 2024-02-02, so blend did without it.",
+        "VIX.close was missing at the close of 2024-02-02, so blend did without that value.",
     ]
 
 
