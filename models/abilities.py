@@ -16,7 +16,7 @@ class Traits:
     """A model's optional attributes, and the methods that its callers can do without."""
 
     regressors: tuple[str, ...] = ()  # the columns of the history that it reads
-    inputs: tuple[str, ...] = ()  # further columns, positive levels, which it does without where NaN
+    input_levels: tuple[str, ...] = ()  # further columns, all positive, which it does without where NaN
     uses_events: bool = False  # it reads the history's dates, calendar and events
     same_day: bool = False  # a regressor is of the day that it explains, so the model cannot be rolled
     fits_levels: bool = False  # its series is a level, not a return, so it gives no VaR

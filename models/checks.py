@@ -40,7 +40,7 @@ def _column(name: str, values: Any) -> Floats:
 
 def check_inputs(model: Model, history: History) -> None:
     """Refuse an input that is no positive level. A stray zero counts as missing."""
-    for name in traits(model).inputs:
+    for name in traits(model).input_levels:
         values = history.column(name)
         if (values < 0).mean() > 0.05:
             raise DataError(

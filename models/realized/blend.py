@@ -87,7 +87,7 @@ class Blend:
     shares_fits = True
 
     def __init__(self, inputs: tuple[str, ...] = ()) -> None:
-        self.inputs = inputs
+        self.input_levels = inputs
         self.distribution = _Errors()
         self._har, self._arfimax = WeeklyHar(), Arfimax(Spec(), {}, exact=True)
         self._gjr = gjr(Normal(), Spec(constant=False))
@@ -209,7 +209,7 @@ class Blend:
 
     def _align(self, window: History, har: Floats, arfimax: Floats, garch: Fit) -> _Components:
         sigma = np.append(self._gjr.filtered(window, garch.params).sigma, garch.sigma)
-        inputs = input_effects(window, self.inputs, np.log(har)) if self.inputs else np.zeros(len(har))
+        inputs = input_effects(window, self.input_levels, np.log(har))
         return _Components(np.log(har), np.log(arfimax[1:]), 2 * np.log(sigma[1:]), inputs)
 
 

@@ -18,7 +18,10 @@ def input_effects(window: History, names: tuple[str, ...], log_forecasts: Floats
     Each input in turn explains the forecasts' misses, beyond the series' own past and the inputs before it.
     It adds nothing on a day that lacks it, and none at all is used that the last day lacks.
     """
-    log_rv, effects = np.log(window.realized), np.zeros(len(log_forecasts))
+    effects = np.zeros(len(log_forecasts))
+    if not names:
+        return effects
+    log_rv = np.log(window.realized)
     controls = np.array([np.ones(len(log_rv)), log_forecasts, *_with_averages(log_rv)])
     misses = log_rv[1:] - log_forecasts[:-1]
     for name in sorted(names):

@@ -158,7 +158,7 @@ def _read(request: Request, model: Model, caution: Caution) -> tuple[pl.Series, 
         raise ValueError(f"{request.model} takes no events. Leave out --events, or choose blend")
     if request.calendar and not traits(model).uses_events:
         raise ValueError(f"{request.model} takes no calendar. Leave out --calendar, or choose blend")
-    inputs = {f"x {name}" for name in traits(model).inputs}  # which it can do without
+    inputs = {f"x {name}" for name in traits(model).input_levels}  # which it can do without
     regressors: Sequence[str] = (*request.options.get("x", ()), *request.options.get("mean_x", ()))
     wanted = {"returns": request.column} | ({"realized": request.realized} if request.realized else {})
     wanted |= {f"x {name}": name for name in regressors if name != "rv" or not request.realized}

@@ -45,3 +45,10 @@ def test_plain_attributes_and_methods_passed_on_by_getattr_count():
         plain.simulate(2).returns.tolist(),
     )
     assert roll(Wrapper(), History(RETURNS, RETURNS**2), Schedule(99, 50, 1, (0.01,))).reason == "is closed"
+
+
+def test_a_class_may_use_the_name_inputs_for_its_own_ends(simulated):
+    plain, own, schedule = build("riskmetrics"), build("riskmetrics"), Schedule(300, 300, 1, (0.01,))
+    own.inputs = lambda window: window.returns
+    expected, found = (roll(model, simulated, schedule, first=418).var for model in (plain, own))
+    assert found.tolist() == expected.tolist()
