@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 #: As a regressor's name, the history's realized variance.
 REALIZED = "rv"
+#: The default tail probabilities of a VaR.
+USUAL_LEVELS = (0.05, 0.025, 0.01, 0.005, 0.0025)
 
 
 @dataclass(frozen=True)

@@ -25,11 +25,11 @@ def input_effects(window: History, names: tuple[str, ...], log_forecasts: Floats
     controls = np.array([np.ones(len(log_rv)), log_forecasts, *_with_averages(log_rv)])
     misses = log_rv[1:] - log_forecasts[:-1]
     for name in sorted(names):
-        logs = np.log(np.where(window.column(name) > 0, window.column(name), np.nan))
-        known = np.isfinite(logs)
+        levels = np.where(window.column(name) > 0, window.column(name), np.nan)
+        known = np.isfinite(levels)
         if not known[-1] or known.sum() < _DAYS_PER_TERM * len(controls):
             continue
-        terms = np.array(_with_averages(np.log(without_gaps(np.exp(logs)))))
+        terms = np.array(_with_averages(np.log(without_gaps(levels))))
         effects[known] += _gain(controls[:, known], terms[:, known], misses[known[:-1]])
         controls = np.vstack((controls, terms))
     return np.clip(effects, -_FURTHEST, _FURTHEST)

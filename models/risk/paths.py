@@ -19,6 +19,7 @@ class GuardedPaths:
         with np.errstate(all="ignore"):
             fit = model.filter(window, params)
             bounded = guarded(model, window, fit)
+            self._calm = without_recent_shocks(window)
         self.shape = fit.shape
         self._factors = bounded.sigma / fit.sigma, bounded.variance / fit.variance
 
@@ -28,7 +29,7 @@ class GuardedPaths:
         params = self._params if params is None else params
         paths = self._model.simulate(self._window, params, z, rng)
         returns = paths.returns
-        if calm := without_recent_shocks(self._window):
+        if calm := self._calm:
             after, without = (self._drift(days, params, z.shape[1], rng) for days in (self._window, calm))
             if (after - without).sum() * (self._window.returns - calm.returns).sum() < 0:
                 returns = returns - (after - without)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..interfaces import Fit, Floats, History, Model
 from ..realized.averages import exponential_averages
+from ..spec import USUAL_LEVELS
 from .var import OUTWARD, var_and_es
 
 _WILD, _MILD = 4.0, 2.0  # in the standard deviations that were usual before the day
@@ -20,7 +21,6 @@ _DECAY = 0.97  # of the usual variance
 _FLOOR_DAYS, _CEILING_DAYS = 5, 22
 _NARROWEST = 0.98  # of the VaR after the milder day
 _WIDEST, _ALWAYS_ALLOWED = 3.0, 1.5  # times the wild return, and times the VaR after the milder day
-_LEVELS = (0.05, 0.025, 0.01, 0.005, 0.0025)  # not the user's, or adding a level would move the others' VaR
 
 
 class _Shock(NamedTuple):
@@ -85,7 +85,8 @@ def _milder(window: History, shocks: list[_Shock], *, with_realized: bool = Fals
 
 
 def _losses(model: Model, fit: Fit) -> Floats:
-    return OUTWARD * var_and_es(fit, model.distribution, _LEVELS)[0]
+    """Not at the user's levels, or adding one would move the VaR of the others."""
+    return OUTWARD * var_and_es(fit, model.distribution, USUAL_LEVELS)[0]
 
 
 def _widened(model: Model, fit: Fit, others: list[Fit], sides: list[int]) -> Fit:

@@ -1,11 +1,9 @@
 """Reads the user's file of events that are known in advance, such as earnings."""
 
 import re
-from functools import cache
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
-from zoneinfo import available_timezones
 
 import polars as pl
 
@@ -13,6 +11,7 @@ from ...models.spelling import did_you_mean
 from .content_errors import ContentError
 from .own_files import read_own_file, time_of_day
 from .tables.cells import Table
+from .tables.clock_changes import zone_names
 from .tables.columns import SYMBOLS, describe_columns, find_column, heading_key, heading_words, sampled
 from .tables.dated import Columns, date_column, read_dated
 from .tables.numbers import MISSING
@@ -159,7 +158,4 @@ def _clock(text: str) -> str | None:
     if not (name := parts[4]):
         return clock
     zone = next((zone for zone, short in _ZONES.items() if name.upper() in short.split()), name)
-    return f"{clock} {zone}" if zone in _zone_names() else None
-
-
-_zone_names = cache(available_timezones)
+    return f"{clock} {zone}" if zone in zone_names() else None

@@ -72,7 +72,7 @@ def outdated_later(snapshot: Snapshot, settings: Settings, rolled: Mapping[Key, 
 
     days = sorted(forecast.horizons)
     simulated = {
-        model: fingerprint(settings.model_fingerprint(model), days) for model in horizon_models(settings)
+        model: fingerprint(settings.model_fingerprint(model), days) for model in forecast.simulated_models
     }
     horizons = {pair: simulated[pair[1]] for pair in pairs if days and pair[1] in simulated}
 
@@ -97,10 +97,6 @@ def outdated_later(snapshot: Snapshot, settings: Settings, rolled: Mapping[Key, 
         outdated(snapshot, "horizons", horizons, rolled, bases),
         outdated(snapshot, "facts", described, remeasured),
     ]
-
-
-def horizon_models(settings: Settings) -> tuple[str, ...]:
-    return settings.forecast.simulated_models
 
 
 def forecasting(snapshot: Snapshot) -> pl.DataFrame:

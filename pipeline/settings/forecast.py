@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ...models.spec import USUAL_LEVELS
 from .section import Section
 from .values import Day, Minutes, Whole, distinct
 
@@ -43,7 +44,7 @@ class Forecast(Section):
         tuple[Annotated[float, AfterValidator(_tail_probability)], ...],
         Field(min_length=1),
         AfterValidator(distinct),
-    ] = (0.05, 0.025, 0.01, 0.005, 0.0025)
+    ] = USUAL_LEVELS
 
     @property
     def fixed_minutes(self) -> int | None:

@@ -101,7 +101,7 @@ class Settings(Section):
             if column in MEASURES and column not in self.measures.library:
                 raise ValueError(f'"{name}" needs "{column}", which is not in [measures] library. Add it')
         for name, table in self.models.items():
-            for regressor in (table.x or ()) if (table.base or name) == "blend" else ():
+            for regressor in (table.x or ()) if self.base_of(name) == "blend" else ():
                 check_level(regressor)
         return self
 
@@ -146,7 +146,7 @@ class Settings(Section):
     def setup(self, name: str, symbol: str = "") -> Setup:
         """The model's own table, over the values of `[forecast]`. `symbol` adds members or inputs."""
         table, usual = self.models.get(name, ModelTable()), self.forecast
-        base = table.base or name
+        base = self.base_of(name)
         shared = ("overnight", "window", "min_history", "refit_every")
         overnight, window, least, every = (getattr(table, key) or getattr(usual, key) for key in shared)
         options = table.chosen("base", "options", "realized", "minutes", *shared) | table.options

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,8 @@ from ...settings.values import split_zone
 from ...units import DAY, HOUR, SECOND
 
 _YEAR = 366 * 86_400  # seconds in one cached span
+
+zone_names = cache(available_timezones)
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
-from zoneinfo import available_timezones
 
 import polars as pl
 
 from ...errors import Setting
 from ...units import DAY, HOUR, MINUTE
 from ..content_errors import NEEDS_TIMEZONE, ContentError
-from .clock_changes import to_utc
+from .clock_changes import to_utc, zone_names
 from .columns import heading_words
 
 #: Words that name one clock.
@@ -49,8 +47,6 @@ _UNNAMED = {"local", "server", "broker"}
 ZONE_WORDS = _UNNAMED.union(*(words.split() for words in (*_SURE.values(), *_UNSURE.values())))
 _OFFSET = re.compile(r"(?i)(?:utc|gmt|\()[\s_]*([-+−])\s*(\d\d?)(?::?(\d\d))?")
 _SEASONS = (19_737 * DAY, 19_919 * DAY)  # 15 January and 15 July 2024
-
-_zone_names = cache(available_timezones)
 
 
 @dataclass(frozen=True)
@@ -94,12 +90,12 @@ def settle_zone(
 
 
 def _named(heading: str) -> _Named | None:
-    if (match := re.search(r"[A-Z][a-z]+/[A-Z][\w/+-]+", heading)) and match[0] in _zone_names():
+    if (match := re.search(r"[A-Z][a-z]+/[A-Z][\w/+-]+", heading)) and match[0] in zone_names():
         return _Named(match[0], (match[0],))
     if match := _OFFSET.search(heading):
         sign, hours, minutes = 1 if match[1] == "+" else -1, int(match[2]), int(match[3] or 0)
         zone = f"Etc/GMT{-sign * hours:+}"  # these names have the opposite sign
-        sure = not minutes and zone in _zone_names()
+        sure = not minutes and zone in zone_names()
         return _Named(zone if sure else None, offset=sign * (hours * HOUR + minutes * MINUTE))
     words = set(heading_words(re.sub(r"(?i)new.?york", "newyork", heading)))
     words |= set(re.findall(r"(?:^|time|stamp)(utc|gmt)", heading.lower()))

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from datetime import date
-from functools import cache, cached_property
-from zoneinfo import available_timezones
+from functools import cached_property
 
 import polars as pl
 
@@ -12,11 +11,9 @@ from ...units import DAY, SECOND
 from ..content_errors import NEEDS_TIMEZONE, ContentError
 from ..rejects import REPEATED_HOUR, SKIPPED_HOUR, Faults
 from .cells import Chunk
-from .clock_changes import Readings, abbreviations, second_passes, to_utc
+from .clock_changes import Readings, abbreviations, second_passes, to_utc, zone_names
 from .layout import MIDNIGHT, PLACEHOLDER_DAY, Layout
 from .timestamps import Stamps, TimeParser, since_midnight
-
-_zone_names = cache(available_timezones)
 
 
 class Clock:
@@ -123,7 +120,7 @@ class Clock:
         first, second, near_change = stamps.time.clone(), stamps.time.clone(), False
         for name in names.filter(naive).unique(maintain_order=True):
             at = (naive & (names == name)).arg_true()
-            if "/" in name and name in _zone_names():
+            if "/" in name and name in zone_names():
                 found = to_utc(stamps.time.gather(at), name)
             elif zone and (not name or name.upper() in abbreviations(zone)):
                 found = to_utc(stamps.time.gather(at), zone)

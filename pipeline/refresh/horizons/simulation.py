@@ -16,7 +16,6 @@ from ...warehouse.tables import DATE, INT, MODEL_STATUS, REAL, TEXT, VAR_HORIZON
 from ...warehouse.transaction import Transaction
 from ...wording import listed
 from ...work import Meter, Progress
-from ..backlog import horizon_models
 from ..forecasts.rows import with_breach, with_tails
 from ..inputs import PAIR
 from .origins import StoredRoll, obstacle, stored_rolls
@@ -44,7 +43,7 @@ def update_horizons(
     meter, troubles = Meter(progress, "Simulating horizons", statuses.height), defaultdict(list)
     latest: Spans = []
     periods: Spans = []
-    for model in horizon_models(settings):
+    for model in forecast.simulated_models:
         own = statuses.filter(model=model)
         newest = dict(own.filter(pl.col("reason").is_null()).select("symbol", "as_of").iter_rows())
         since = {
