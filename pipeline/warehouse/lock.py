@@ -1,11 +1,12 @@
 """One writer at a time. The system frees the lock when its holder dies, however it dies."""
 
 import datetime as dt
+import errno
 import logging
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -15,6 +16,7 @@ from ..errors import VolhouseError
 logger = logging.getLogger("volhouse")
 
 _LOCK, _NOTE = "writer.lock", "writer.txt"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP)
 
 
 @contextmanager
@@ -88,12 +90,16 @@ def pin(marker: Path, *, exclusive: bool = False) -> Iterator[bool]:
         return
     import fcntl
 
-    with marker.open("rb") as handle:
+    with ExitStack() as stack:
+        try:  # NFS gives an exclusive lock only on a file that is open for writing
+            handle = stack.enter_context(marker.open("r+b" if exclusive else "rb"))
+        except PermissionError:  # another user's marker, which a local disk locks all the same
+            handle = stack.enter_context(marker.open("rb"))
         got = True
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB if exclusive else fcntl.LOCK_SH)
         except BlockingIOError:
             got = False
-        except OSError:
-            pass
+        except OSError as error:  # Only a system without locks leaves the readers to the grace period.
+            got = not exclusive or error.errno in _NO_LOCKS
         yield got

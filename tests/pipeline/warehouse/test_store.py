@@ -1,6 +1,8 @@
 import datetime as dt
 import errno
+import fcntl
 import json
+import os
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -76,7 +78,31 @@ def test_second_writer_is_told_who_holds_the_lock(warehouse, add_day):
         add_day(warehouse, 2)
 
 
-def test_reader_keeps_its_snapshot_until_it_is_done(warehouse, add_day):
+def flock_as_on_nfs(handle, operation, flock=fcntl.flock):
+    """As flock(2) describes it: an exclusive lock needs a file that is open for writing."""
+    if operation & fcntl.LOCK_EX and fcntl.fcntl(handle, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+        raise OSError(errno.EBADF, "Bad file descriptor")
+    flock(handle, operation)
+
+
+@pytest.mark.parametrize(("number", "kept"), [(errno.ENOLCK, [0, 2]), (errno.EIO, [0, 1, 2])])
+def test_snapshot_whose_lock_fails_is_reclaimed_only_where_there_are_no_locks(
+    warehouse, add_day, monkeypatch, number, kept
+):
+    def failing(handle, operation, flock=fcntl.flock):
+        if str(getattr(handle, "name", "")).endswith("COMMIT"):
+            raise OSError(number, os.strerror(number))
+        flock(handle, operation)
+
+    monkeypatch.setattr(fcntl, "flock", failing)
+    add_day(warehouse, 2)
+    add_day(warehouse, 3)
+    assert snapshots(warehouse) == kept
+
+
+@pytest.mark.parametrize("flock", [fcntl.flock, flock_as_on_nfs], ids=["local", "NFS"])
+def test_reader_keeps_its_snapshot_until_it_is_done(warehouse, add_day, monkeypatch, flock):
+    monkeypatch.setattr(fcntl, "flock", flock)
     add_day(warehouse, 2)
     with warehouse.reading() as snapshot, querying(snapshot) as query:
         add_day(warehouse, 3)
