@@ -45,8 +45,7 @@ def _borrowed_connection():
     try:
         connection = _idle.pop()
     except IndexError:
-        connection = _connect()
-        connection.execute("SET threads = 1")
+        connection = _connect(threads=1)
     try:
         yield connection
     finally:

@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import resources
-from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Protocol
@@ -18,6 +17,7 @@ import polars as pl
 from ... import sql
 from ..errors import SettingsError, VolhouseError
 from . import disk
+from .read_only import check_read_only, lock_settings
 from .snapshot import SCHEMAS, Snapshot, write_schemas
 from .tables import TABLES
 from .ticks_function import DayRows, TicksFunction
@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
-_READING = ("SELECT", "FROM", "WITH", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
 _CATALOGUE = re.compile(r"show|describe|pragma|information_schema|duckdb_|sqlite_|pg_")
-_EXPLAINING = ("EXPLAIN", "ANALYZE", "ANALYSE", "FORMAT", "JSON", "TEXT")
 
 
 class Query(Protocol):
@@ -87,11 +85,12 @@ def _create(connection: "DuckDBPyConnection", source: Callable[[str], str], view
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
-def _connect() -> "DuckDBPyConnection":
+def _connect(**config: Any) -> "DuckDBPyConnection":
     import duckdb
 
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False, **config})
+    connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+    lock_settings(connection)
     return connection
 
 
@@ -180,8 +179,8 @@ def querying(snapshot: Snapshot, ticks: DayRows | None = None) -> Iterator[Query
             create_views(query)
             try:
                 with connection.cursor() as cursor:
-                    cursor.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-                    _check_read_only(cursor, query)
+                    cursor.execute("SET enable_progress_bar = false")
+                    check_read_only(cursor, query)
                     return _frame(cursor.sql(query, params=params))
             except (duckdb.Error, pl.exceptions.PolarsError) as error:
                 if failures:
@@ -204,36 +203,3 @@ def _frame(result: "DuckDBPyRelation") -> pl.DataFrame:
         for index, name in enumerate(result.columns)
     ]
     return result.project(", ".join(columns)).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
-
-
-def _check_read_only(connection: "DuckDBPyConnection", query: str) -> None:
-    import duckdb
-
-    statements = connection.extract_statements(query)
-    if not statements:
-        raise SettingsError("The query is empty. Try: FROM daily")
-    for statement in statements:
-        words = _words(statement.query)
-        # The type alone does not tell: any statement with a PIVOT is MULTI, and a WITH may hold a COPY.
-        verb = next((word for word in words if word.isalpha() and word not in _EXPLAINING), "")
-        if any(before in ("(", ")") and word == "COPY" for before, word in pairwise(words)):
-            verb = "COPY"
-        elif statement.type == duckdb.StatementType.SELECT or verb in _READING:
-            continue
-        raise SettingsError(
-            f"Queries are read-only, and this one has {verb}. "
-            "To save a result, use --format csv and redirect it."
-        )
-
-
-def _words(query: str) -> list[str]:
-    """The keywords and signs of a query, in capitals, with "" for each name or value."""
-    import duckdb
-
-    raw, words = query.encode(), []
-    for start, kind in duckdb.tokenize(query):
-        word = re.match(rb"\w+|.", raw[start : start + 40])
-        if kind != duckdb.token_type.comment:
-            known = word and kind in (duckdb.token_type.keyword, duckdb.token_type.operator)
-            words.append(word[0].decode(errors="replace").upper() if word and known else "")
-    return words

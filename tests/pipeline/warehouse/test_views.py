@@ -1,11 +1,16 @@
 import datetime as dt
 import math
+import re
+from pathlib import Path
+from tempfile import gettempdir
 
 import duckdb
 import numpy as np
 import pytest
 
 from volhouse.pipeline.errors import SettingsError
+from volhouse.pipeline.warehouse import views
+from volhouse.pipeline.warehouse.read_only import ACTING
 from volhouse.pipeline.warehouse.tables import DAILY, GRID_PRICES
 from volhouse.pipeline.warehouse.views import querying
 
@@ -28,6 +33,8 @@ PROMISED = {
 }
 SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600]
 DAY = dt.date(2024, 1, 2)
+HIDDEN_COPY = "json_serialize_sql('WITH c AS (COPY (SELECT 1) TO ''out.csv'') FROM c')"
+QUOTED_COPY = HIDDEN_COPY.replace("'", "''")
 
 # Squared returns alternate between 0 and 2, so their mean is 1, with a standard error of 1/√(days − 1).
 # symbol: days, seconds between ticks, rv by interval where it is not 1, recommended seconds
@@ -110,6 +117,8 @@ def test_grid_pairs_each_time_with_its_price(query):
         ("PIVOT (SELECT minutes, price FROM grid_prices) ON minutes USING max(price)", [(101,)]),
         ("WITH p AS (PIVOT (SELECT 1 a, 2 b) ON a USING max(b)) FROM p", [(2,)]),
         ("SELECT 1, max(time) - min(time) FROM grid_prices", [(1, dt.timedelta(minutes=5))]),
+        ("FROM query('SELECT ''its'' AS query')", [("its",)]),
+        ("SELECT 'enable_logging(' AS checkpoint", [("enable_logging(",)]),
         ("SELECT hour(TIMESTAMPTZ '2024-01-02 09:30:00-05')", [(14,)]),
     ],
 )
@@ -138,6 +147,16 @@ def test_query_about_the_views_is_answered(query, text):
         "EXPLAIN (ANALYZE, FORMAT json) CREATE TABLE t AS SELECT 1",
         "ATTACH 'out.duckdb'",
         "SET threads = 1",
+        "FROM enable_profiling(format = 'json', save_location = 'out.json'); SELECT 1",
+        "FROM enable_logging(storage = 'file', storage_path = 'out.csv'); SELECT 1",
+        f"FROM json_execute_serialized_sql({HIDDEN_COPY})",
+        f"SELECT 'é' FROM system.main.\"JSON_execute_serialized_sql\" /* é */ ({HIDDEN_COPY})",
+        f"SELECT 1 FROM range(1),json_execute_serialized_sql({HIDDEN_COPY})",
+        f"EXPLAIN ANALYZE FROM json_execute_serialized_sql({HIDDEN_COPY})",
+        f"FROM query('FROM json_execute_serialized_sql({QUOTED_COPY})')",
+        f"FROM query('FROM json_execute' || '_serialized_sql({QUOTED_COPY})')",
+        f"FROM query('FROM json_execute'\n'_serialized_sql({QUOTED_COPY})')",
+        f'FROM query("FROM json_execute_serialized_sql({HIDDEN_COPY})")',
     ],
 )
 def test_writing_query_is_refused(query, text, tmp_path, monkeypatch):
@@ -145,6 +164,40 @@ def test_writing_query_is_refused(query, text, tmp_path, monkeypatch):
     with pytest.raises(SettingsError, match="read-only"):
         query(text)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "call", ["enable_profiling(save_location = ?)", "enable_logging(storage = 'file', storage_path = ?)"]
+)
+def test_locked_settings_guard_a_file_without_the_check_of_the_text(query, call, tmp_path, monkeypatch):
+    monkeypatch.setattr(views, "check_read_only", lambda connection, text: None)
+    (delivered := tmp_path / "prices.csv").write_text("time,price\n")
+    with pytest.raises(SettingsError, match="locked"):
+        query(f"FROM {call}", [str(delivered)])
+    assert delivered.read_text() == "time,price\n"
+
+
+def test_every_table_function_of_duckdb_is_known_to_read_or_is_refused(query):
+    """If a newer DuckDB fails this, find out whether its new function can write."""
+    reading = re.compile(
+        r"(read|duckdb|parquet|pragma|test|python)_\w+|(arrow|pandas|seq)_scan(_dumb)?|json_(each|tree)"
+        r"|generate_series|range|repeat(_row)?|unnest|glob|sniff_csv|summary|which_secret|query(_table)?"
+        r"|icu_calendar_names|pg_timezone_names"
+    )
+    names = query("SELECT DISTINCT function_name FROM duckdb_functions() WHERE function_type = 'table'")
+    unknown = [name for name in names.to_series() if not (reading.fullmatch(name) or ACTING.fullmatch(name))]
+    assert names.height > 50
+    assert unknown == []
+
+
+def test_query_joins_a_file_of_the_user(query, tmp_path):
+    (limits := tmp_path / "limits.csv").write_text("symbol,cap\nA,100.5\n")
+    joined = "SELECT price FROM grid_prices JOIN read_csv(?) USING (symbol) WHERE price > cap"
+    assert query(joined, [str(limits)]).rows() == [(101,)]
+
+
+def test_large_query_spills_outside_the_working_folder(query):
+    assert Path(query("SELECT current_setting('temp_directory')").item()).parent == Path(gettempdir())
 
 
 @pytest.mark.parametrize(
