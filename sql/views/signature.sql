@@ -3,7 +3,7 @@ WITH days AS (
     SELECT symbol, date, spacing, ret_intraday, signature[12] AS rv_15, unnest(signature) AS rv,
         unnest([1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600]) AS seconds
     FROM {daily}
-    WHERE status = 'ok' AND signature IS NOT NULL
+    WHERE status = 'ok'  /* No filter on the list itself: it crashes DuckDB 1.3. */
 ), means AS (
     /* Ordered sums give the same digits however the rows are spread over files and threads. */
     SELECT symbol, seconds, count(*) AS days, median(spacing) AS spacing,

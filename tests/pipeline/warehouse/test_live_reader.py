@@ -1,12 +1,15 @@
 import datetime as dt
 import json
+import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import polars as pl
 import pytest
 
-from volhouse.pipeline.warehouse.tables import REALIZED_VARIANCE
+from volhouse.pipeline.warehouse.tables import DAILY, REALIZED_VARIANCE
 
 pytestmark = pytest.mark.whole_warehouse
 
@@ -57,3 +60,40 @@ def test_stock_client_gets_only_whole_commits_throughout_200(open_warehouse, row
     assert len(set(seen)) > 20
     assert kept() <= number / 2
     print(f"{len(answers)} queries saw {len(set(seen))} of {number} commits; {kept()} snapshots are left")
+
+
+def test_documented_polars_recipe_gets_whole_commits_without_a_grace_period(
+    open_warehouse, rows_of, tmp_path, monkeypatch
+):
+    warehouse = open_warehouse(tmp_path / "project", grace_seconds=0)
+
+    def commit(number):
+        """Its number is in every row of two tables, and decides which files they have."""
+        with warehouse.writing() as transaction:
+            for table, column in ((DAILY, "ticks"), (REALIZED_VARIANCE, "minutes")):
+                transaction.delete(table, pl.DataFrame({"symbol": ["SPY"]}))
+                transaction.insert(
+                    table, rows_of(table, symbol="SPY", date=DATES[number % 2 :: 2], **{column: number})
+                )
+
+    def numbers(folder):
+        daily, variance = (recipe["read"](folder, table) for table in ("daily", "realized_variance"))
+        return [*daily["ticks"], *variance["minutes"]]
+
+    commit(0)
+    page = (Path(__file__).parents[3] / "docs/reference/views.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(warehouse.folder.parent)
+    exec(re.search(r"```python\n(import fcntl.*?)```", page, re.DOTALL)[1], recipe := {})
+    with recipe["held_snapshot"]("warehouse") as folder:
+        commit(1)
+        commit(2)
+        assert numbers(folder) == [0] * 4
+    seen = []
+    with ThreadPoolExecutor(1) as pool:
+        writer = pool.submit(lambda: [commit(number) for number in range(3, 25)])
+        while not writer.done():
+            with recipe["held_snapshot"]("warehouse") as folder:
+                seen.append(numbers(folder))
+        writer.result()
+    assert [found for found in seen if found != found[:1] * 4] == []
+    assert len({found[0] for found in seen}) > 1
