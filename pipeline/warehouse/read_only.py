@@ -8,6 +8,7 @@ functions that would run a statement which the check cannot see.
 import re
 import tempfile
 import uuid
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _READING = ("SELECT", "FROM", "WITH", "PIVOT", "UNPIVOT", "DESCRIBE", "SUMMARIZE")
 _EXPLAINING = ("EXPLAIN", "ANALYZE", "ANALYSE", "FORMAT", "JSON", "TEXT")
+_BEFORE_AN_ALIAS = ("AS", "WITH", "RECURSIVE", ")")  # no table function can follow these
 
 #: The table functions that act, instead of reading.
 ACTING = re.compile(
@@ -31,14 +33,16 @@ ACTING = re.compile(
 class _Token(NamedTuple):
     word: str  # a keyword or a sign, in capitals; else empty
     name: str  # a keyword or an identifier, unquoted and in lower case; else empty
-    text: str | None  # the value of a string in plain quotes
+    text: str | None  # the value of a string in single or dollar quotes
 
 
 def lock_settings(connection: "DuckDBPyConnection") -> None:
     """Settings must be global to hold for the connection's cursors, which can then set none."""
     # A large query would spill into the working folder. DuckDB makes and removes this one by itself.
-    spill = Path(tempfile.gettempdir(), f"volhouse-{uuid.uuid4().hex}")
-    connection.execute("SET temp_directory = ?", [str(spill)])
+    spill = ""
+    with suppress(FileNotFoundError):  # a read-only container has no temporary folder
+        spill = str(Path(tempfile.gettempdir(), f"volhouse-{uuid.uuid4().hex}"))
+    connection.execute("SET temp_directory = ?", [spill])
     connection.execute("SET allowed_configs = ['enable_progress_bar']; SET lock_configuration = true")
 
 
@@ -58,9 +62,11 @@ def check_read_only(connection: "DuckDBPyConnection", query: str) -> None:
         if statement.type != duckdb.StatementType.SELECT and verb not in _READING:
             raise _refusal(verb)
         for index, (token, following) in enumerate(pairwise(tokens)):
-            if following.word == "(" and ACTING.fullmatch(token.name):
+            if following.word != "(" or (index and words[index - 1] in _BEFORE_AN_ALIAS):
+                continue
+            if ACTING.fullmatch(token.name):
                 raise _refusal(f"{token.name}()")
-            if following.word == "(" and token.name == "query":
+            if token.name == "query":
                 check_read_only(connection, _inner_query(tokens[index + 2 : index + 4]))
 
 
@@ -94,11 +100,12 @@ def _tokens(query: str) -> list[_Token]:
         word = re.match(r"\w+|.", source) if kind in (kinds.keyword, kinds.operator) else None
         name = re.match(r'"([^"]*)"|(\w+)', source) if kind != kinds.string_const else None
         text = re.fullmatch(r"'((?:[^']|'')*)'", source)
+        dollars = re.fullmatch(r"(\$\w*\$)((?:(?!\1).)*)\1", source, re.DOTALL)
         tokens.append(
             _Token(
                 word[0].upper() if word else "",
                 (name[1] or name[2] or "").lower() if name else "",
-                text[1].replace("''", "'") if text else None,
+                text[1].replace("''", "'") if text else dollars[2] if dollars else None,
             )
         )
     return tokens

@@ -119,6 +119,8 @@ def test_grid_pairs_each_time_with_its_price(query):
         ("SELECT 1, max(time) - min(time) FROM grid_prices", [(1, dt.timedelta(minutes=5))]),
         ("FROM query('SELECT ''its'' AS query')", [("its",)]),
         ("SELECT 'enable_logging(' AS checkpoint", [("enable_logging(",)]),
+        ("FROM query($$SELECT 'a'$$)", [("a",)]),
+        ("WITH query(a) AS (SELECT 1) FROM query, (VALUES (2)) checkpoint(b)", [(1, 2)]),
         ("SELECT hour(TIMESTAMPTZ '2024-01-02 09:30:00-05')", [(14,)]),
     ],
 )
@@ -147,6 +149,7 @@ def test_query_about_the_views_is_answered(query, text):
         "EXPLAIN (ANALYZE, FORMAT json) CREATE TABLE t AS SELECT 1",
         "ATTACH 'out.duckdb'",
         "SET threads = 1",
+        f"FROM query($q$FROM json_execute_serialized_sql({HIDDEN_COPY})$q$)",
         "FROM enable_profiling(format = 'json', save_location = 'out.json'); SELECT 1",
         "FROM enable_logging(storage = 'file', storage_path = 'out.csv'); SELECT 1",
         f"FROM json_execute_serialized_sql({HIDDEN_COPY})",
@@ -194,6 +197,15 @@ def test_query_joins_a_file_of_the_user(query, tmp_path):
     (limits := tmp_path / "limits.csv").write_text("symbol,cap\nA,100.5\n")
     joined = "SELECT price FROM grid_prices JOIN read_csv(?) USING (symbol) WHERE price > cap"
     assert query(joined, [str(limits)]).rows() == [(101,)]
+
+
+def test_query_needs_no_temporary_folder(warehouse, monkeypatch):
+    def missing():
+        raise FileNotFoundError("No usable temporary directory")
+
+    monkeypatch.setattr("tempfile.gettempdir", missing)
+    with warehouse.reading() as snapshot, querying(snapshot) as query:
+        assert query("SELECT count(*) FROM grid_prices").item() == 2
 
 
 def test_large_query_spills_outside_the_working_folder(query):
