@@ -4,7 +4,22 @@ from typing import Annotated
 
 import typer
 
-from . import backtest, capital, explain, figures, fitting, inspect, jobs, query, serve, start, status
+from . import (
+    alerts,
+    backtest,
+    capital,
+    explain,
+    export,
+    figures,
+    fitting,
+    inspect,
+    jobs,
+    query,
+    serve,
+    start,
+    status,
+    verify,
+)
 from .options import ProjectOption
 from .terminal import say
 
@@ -28,10 +43,13 @@ for command in (
     serve.serve,
     jobs.forget,
     status.status,
+    alerts.alerts,
+    verify.verify,
     explain.explain,
     backtest.backtest,
     capital.capital,
     query.sql,
+    export.export,
     figures.report,
     figures.plot,
     fitting.fit,

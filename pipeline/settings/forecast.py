@@ -52,6 +52,11 @@ class Forecast(Section):
         return self.minutes if "minutes" in self.model_fields_set else None
 
     @property
+    def lead_model(self) -> str | None:
+        """The first of `models`. Health and alerts go by it."""
+        return next(iter(self.models), None)
+
+    @property
     def simulated_models(self) -> tuple[str, ...]:
         return distinct(self.models[:1] if self.horizon_models is None else self.horizon_models)
 

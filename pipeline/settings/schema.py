@@ -13,7 +13,9 @@ from ...models.registry import PORTFOLIO_MODELS, check_name
 from ...models.spec import REALIZED
 from ...models.spelling import did_you_mean
 from ..measure_list import MEASURES
+from .alerts import Alerts
 from .clean import Clean
+from .export import Export
 from .feed import Feed
 from .forecast import USUAL_MINUTES, Forecast
 from .instrument import Instrument
@@ -43,6 +45,8 @@ class Settings(Section):
     models: dict[str, ModelTable] = Field(default={}, alias="model")
     portfolios: dict[str, Portfolio] = Field(default={}, alias="portfolio")
     warehouse: Storage = Storage()
+    alerts: Alerts = Alerts()
+    export: Export = Export()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -22,6 +22,7 @@ class Table:
     columns: dict[str, pl.DataType]
     result: Result | None = None  # its rows are deleted and computed again along with this result
     rows_per_file: int = 500_000
+    irreplaceable: bool = False  # nothing can compute it again, so it is stored twice
     # With these two, the table gets a view of the columns in `meanings`, and needs no file in `sql/views`.
     about: str = ""
     meanings: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,6 @@
+"""The command `alerts`."""
+
+
+def alerts() -> None:
+    """Send the alerts that are waiting."""
+    raise NotImplementedError

@@ -1,0 +1,6 @@
+"""The command `verify`."""
+
+
+def verify() -> None:
+    """Check the warehouse for damage."""
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Writes the views to files that need no warehouse."""

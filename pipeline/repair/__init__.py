@@ -1,0 +1,1 @@
+"""Finds and mends damage in a warehouse."""

@@ -1,0 +1,7 @@
+"""The table `[alerts]`."""
+
+from .section import Section
+
+
+class Alerts(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The table `[export]`."""
+
+from .section import Section
+
+
+class Export(Section):
+    pass
