@@ -1,4 +1,4 @@
-"""How long work is spread over cores or machines, and how it reports its progress."""
+"""How long work is spread over cores or machines, and how it reports its stages and its progress."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 Progress = Callable[[str, float, float], None]
 #: Starts a job, and returns a function that waits for its result.
 Start = Callable[[Job], Callable[[], Result]]
+#: Makes the block that `stage` runs in, from the stage's name.
+Recorder = Callable[[str], AbstractContextManager[list[str]]]
 
 
 class Cluster(Protocol):
@@ -34,6 +36,7 @@ class Cluster(Protocol):
 
 
 current_cluster: ContextVar[Cluster | None] = ContextVar("volhouse_cluster", default=None)
+current_recorder: ContextVar[Recorder | None] = ContextVar("volhouse_recorder", default=None)
 
 _BRIEF_TURN = 1e-4  # in seconds
 _one_chore = threading.Lock()
@@ -63,6 +66,15 @@ class Meter:
 
     def finish(self) -> None:
         self.advance(self._total)
+
+
+def stage(name: str) -> AbstractContextManager[list[str]]:
+    """A block that is one stage of a step, which a flow shows as a task.
+
+    Add to its list a message for each part that failed while the stage carried on.
+    """
+    recorder = current_recorder.get()
+    return nullcontext([]) if recorder is None else recorder(name)
 
 
 def cores() -> int:
