@@ -1,5 +1,6 @@
 """Errors meant for the user: each message names the place, the cause and the remedy."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -30,3 +31,18 @@ class FileRefusedError(VolhouseError):
     def __init__(self, message: str, setting: Setting | None = None) -> None:
         super().__init__(message)
         self.setting = setting
+
+
+class DamagedError(VolhouseError):
+    """A file of the warehouse is missing or is not as written. `volhouse verify --repair` mends it."""
+
+    def __init__(self, path: Path, fault: str) -> None:
+        super().__init__(path, fault)
+        self.path: Path = path
+        self.fault: str = fault
+
+    def __str__(self) -> str:
+        return (
+            f"{self.path} {self.fault}, so the warehouse is damaged.\n"
+            "To mend it, run: volhouse verify --repair"
+        )

@@ -11,7 +11,7 @@ from typing import Self
 import polars as pl
 
 from .. import data
-from .errors import SettingsError, VolhouseError
+from .errors import DamagedError, SettingsError, VolhouseError
 from .ingest.deliveries.hashes import Hashes
 from .ingest.deliveries.unmatched import INBOX
 from .ingest.result import IngestResult, Pending
@@ -148,10 +148,12 @@ class Project:
 
                 try:
                     return judged_rows(snapshot, settings, warehouse.ticks, symbol, date)
-                except FileNotFoundError:
+                except DamagedError as error:
+                    if error.path.exists() or warehouse.newest() == snapshot.folder:
+                        raise
                     raise VolhouseError(
-                        f"{warehouse.ticks} lacks a file with rows of {symbol} on {date}. "
-                        "If a run has just replaced it, try again. Otherwise restore that folder from a copy."
+                        f"{error.path} has gone since this query began. A run may have replaced the rows of "
+                        f"{symbol} on {date}, so try again. If it stays so, run: volhouse verify --repair"
                     ) from None
 
             with querying(snapshot, ticks) as answer:

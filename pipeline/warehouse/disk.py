@@ -19,12 +19,21 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def copy(source: Path, target: Path) -> None:
+    shutil.copyfile(source, target)
+    sync(target)
+
+
 def link(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:
-        shutil.copyfile(source, target)
-        sync(target)
+        copy(source, target)
+
+
+def rename(source: Path, target: Path) -> None:
+    source.rename(target)
+    sync(target.parent)
 
 
 def temporary_name(path: Path) -> Path:

@@ -7,17 +7,17 @@ numbered `Step`. Once a step is released, it is never edited.
 
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
 from . import disk
-from .snapshot import BASE_FILE, scan_files, write_rows
-from .tables import FILES, PUBLISHED_VAR, SEGMENTS, STAMPS, TABLES, Result
-
-#: No run can make these again, so a migration that changes their number of rows is not committed.
-_IRREPLACEABLE = (FILES, SEGMENTS, PUBLISHED_VAR)
+from .checksums import checksum
+from .snapshot import BASE_FILE, Snapshot, scan_files, write_rows
+from .tables import SEGMENTS, STAMPS, TABLES, TEXT, Result
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Draft:
 
     def scan(self, name: str) -> pl.LazyFrame:
         return scan_files(self.files(name))
+
+    def count(self, name: str) -> int:
+        return self.scan(name).select(pl.len()).collect().item()
 
     def rewrite(self, name: str, change: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
         """Apply `change` to each of the table's files in turn. A row must keep its date."""
@@ -91,30 +94,50 @@ def declared_columns() -> dict[str, list[str]]:
     return {name: list(table.columns) for name, table in TABLES.items()}
 
 
-def migrate(old: Path, new: Path, version: int, link: Callable[[Path, Path], None] = disk.link) -> None:
-    """Build in the folder `new` what the snapshot `old`, of that format version, becomes. `old` stays."""
-    before, draft = Draft(old), Draft(new)
-    names = [folder.name for folder in old.iterdir() if before.files(folder.name)]
-    for name in names:
-        (new / name).mkdir(parents=True)
-        for path in before.files(name):
-            link(path, new / name / path.name)
+def migrate(old: Snapshot, new: Path, version: int, ticks: Path | None) -> Snapshot:
+    """Build in the folder `new` what the snapshot `old`, of that format version, becomes. `old` stays.
+
+    The chunks in `ticks` gain the checksums that they lack. Without `ticks`, the result is for one reader.
+    """
+    draft = Draft(new)
+    names = {name.partition("/")[0] for name in old.checksums}
+    for name in old.checksums:
+        (new / name).parent.mkdir(parents=True, exist_ok=True)
+        (disk.link if ticks else disk.symlink)(old.checked(old.folder / name), new / name)
+    counts = {name: draft.count(name) for name in names if name in TABLES and TABLES[name].irreplaceable}
     added = {name: _add_columns(draft, name) for name in TABLES}
     for number, step in STEPS.items():
         if number > version and step.convert:
             step.convert(draft)
             added = {name: [new for new in added[name] if new not in step.fills] for name in added}
-    for name in set(names) - set(TABLES):
+    for name in names - set(TABLES):
         shutil.rmtree(new / name)
     for name, table in TABLES.items():
         if draft.scan(name).collect_schema() != pl.Schema(table.columns):
             draft.rewrite(name, table.conform)
         if added[name] and table.result:
             _note_lack(draft, table.result, f"{name}.{added[name][0]}" if name in names else name)
-    for table in _IRREPLACEABLE:
-        had, has = (each.scan(table.name).select(pl.len()).collect().item() for each in (before, draft))
-        if had != has:
-            raise RuntimeError(f"the migration would leave {has} of the {had} rows of {table.name}")
+    for name, had in counts.items():
+        if (has := draft.count(name)) != had:
+            raise RuntimeError(f"the migration would leave {has} of the {had} rows of {name}")
+    if ticks is None:
+        return Snapshot(new)
+    _add_checksums(draft, ticks)
+    return Snapshot.just_written(new)
+
+
+def _add_checksums(draft: Draft, ticks: Path) -> None:
+    @cache
+    def of(chunk: str) -> str | None:
+        with suppress(FileNotFoundError):
+            return checksum(ticks / chunk)
+
+    def filled(rows: pl.DataFrame) -> pl.DataFrame:
+        found = [known or of(chunk) for chunk, known in rows["chunk", "checksum"].iter_rows()]
+        return rows.with_columns(checksum=pl.Series(found, dtype=TEXT))
+
+    if draft.scan(SEGMENTS.name).select(pl.col("checksum").has_nulls()).collect().item():
+        draft.rewrite(SEGMENTS.name, filled)
 
 
 def _add_columns(draft: Draft, name: str) -> list[str]:

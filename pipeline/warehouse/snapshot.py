@@ -1,14 +1,16 @@
 """One consistent set of tables: a folder of immutable Parquet files."""
 
 import datetime as dt
-from collections.abc import Collection
-from dataclasses import dataclass
+import io
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
 from . import disk
+from .checksums import check, checksum
 from .tables import TABLES, Table
 
 #: A table's one file when it is not dated; in a dated table, an empty file that carries the schema.
@@ -28,8 +30,13 @@ class Part:
     last: dt.date
 
 
-def parts_of(folder: Path) -> list[Part]:
-    paths = sorted(folder.glob("????-??-??.parquet"))
+def table_of(name: str) -> Table | None:
+    """The table of a file that is named as in `Snapshot.checksums`."""
+    return TABLES.get(name.partition("/")[0])
+
+
+def _parts(files: Iterable[Path]) -> list[Part]:
+    paths = sorted(path for path in files if path.name != BASE_FILE)
     firsts = [dt.date.fromisoformat(path.stem) for path in paths]
     return [
         Part(path, first, min(dt.date(first.year, 12, 31), following - dt.timedelta(1)))
@@ -53,20 +60,48 @@ def write_schemas(folder: Path) -> None:
     """Give the empty snapshot today's tables and columns. Clients may be reading it meanwhile."""
     for table in TABLES.values():
         path = folder / table.name / BASE_FILE
-        if not path.exists() or scan_files([path]).collect_schema() != pl.Schema(table.columns):
+        table.empty().write_parquet(empty := io.BytesIO())
+        if not path.exists() or path.read_bytes() != empty.getvalue():
             path.parent.mkdir(parents=True, exist_ok=True)
             with disk.replacing(path, folder.parent.parent) as temporary:
-                table.empty().write_parquet(temporary)
+                temporary.write_bytes(empty.getvalue())
+
+
+def names_in(folder: Path) -> list[str]:
+    """The files in a snapshot's folder that are named as ours are."""
+    patterns = (f"*/{BASE_FILE}", "*/????-??-??.parquet")
+    return sorted(f"{path.parent.name}/{path.name}" for each in patterns for path in folder.glob(each))
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    """It reads only the files that it has a checksum for, and checks each before it hands it out."""
+
     folder: Path
+    #: By "table/file". Without them, the snapshot is whatever the folder holds, unchecked.
+    checksums: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.checksums:
+            self.checksums.update(dict.fromkeys(names_in(self.folder), ""))
+
+    @classmethod
+    def just_written(cls, folder: Path) -> "Snapshot":
+        return cls(folder, {name: checksum(folder / name) for name in names_in(folder)})
+
+    def names(self, table: Table) -> list[str]:
+        return [name for name in list(self.checksums) if name.startswith(f"{table.name}/")]
+
+    def parts(self, table: Table) -> list[Part]:
+        return _parts(self.folder / name for name in self.names(table))
+
+    def checked(self, path: Path) -> Path:
+        check(path, self.checksums[f"{path.parent.name}/{path.name}"])
+        return path
 
     def files(self, table: Table, since: dt.date = dt.date.min, until: dt.date = dt.date.max) -> list[Path]:
-        folder = self.folder / table.name
-        dated = [part.path for part in parts_of(folder) if part.last >= since and part.first <= until]
-        return dated or [folder / BASE_FILE]
+        dated = [part.path for part in self.parts(table) if part.last >= since and part.first <= until]
+        return [self.checked(path) for path in dated or [self.folder / table.name / BASE_FILE]]
 
     def scan(self, table: Table, since: dt.date = dt.date.min, until: dt.date = dt.date.max) -> pl.LazyFrame:
         """The table's rows. The dates only spare files: rows just outside them may come along."""
@@ -87,11 +122,6 @@ class Snapshot:
             symbol.is_in(pl.Series(list(symbols), dtype=pl.String).implode()),
             pl.col(str(table.dated_by)).is_between(since, until),
         )
-
-    def sizes(self) -> dict[str, int]:
-        """The bytes of each file, by table and name."""
-        paths = sorted(self.folder.glob("*/[0-9]*.parquet"))
-        return {f"{path.parent.name}/{path.name}": path.stat().st_size for path in paths}
 
     def read(self, table: Table) -> pl.DataFrame:
         first, *others = self.files(table)

@@ -4,9 +4,7 @@ A commit is the one rename that moves a finished staging folder among the snapsh
 """
 
 import errno
-import json
 import logging
-import os
 import re
 import shutil
 import time
@@ -18,18 +16,21 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from ..errors import VolhouseError
+from ..errors import DamagedError, VolhouseError
 from ..settings.schema import Storage
 from . import disk, views
+from .checksums import MISSING, check_size
+from .copies import write_copy
 from .lock import is_signed, pin, writer_lock, writer_lock_if_free
-from .migrations import declared_columns, format_version, migrate
-from .snapshot import Snapshot, write_schemas
+from .marker import MARKER, Marker, read_marker, write_marker
+from .migrations import migrate
+from .snapshot import SCHEMAS, Snapshot, write_schemas
 from .tables import SEGMENTS
 from .transaction import Transaction
 
 logger = logging.getLogger("volhouse")
 
-MARKER = "COMMIT"
+_GENERATION = re.compile(r"gen=\d{10}")
 
 
 class Warehouse:
@@ -37,57 +38,68 @@ class Warehouse:
         self.folder = folder
         self.ticks = folder / "ticks"
         self.cache = folder / "cache"
-        self._snapshots = folder / "snapshots"
-        self._staging = folder / "staging"
+        self.snapshots = folder / "snapshots"
+        self.copies = folder / "copies"
+        self.staging = folder / "staging"
+        self.current = folder / "current"
+        self.database = folder / "volhouse.duckdb"
+        self.views_stamp = self.cache / "views.txt"
+        self.no_links = self.cache / "no-links"  # is there if the file system refuses to make `current`
         self._trash = folder / "trash"
-        self._database = folder / "volhouse.duckdb"
-        self._views_stamp = self.cache / "views.txt"
         self._storage = storage
 
     @contextmanager
     def reading(self) -> Iterator[Snapshot]:
         """The newest snapshot, which is not reclaimed until the block ends."""
-        if not self._folders():
+        if self.newest() is None:
             with self.writing():
                 pass
         with ExitStack() as stack:
-            folder = self._pin_newest(stack)
-            if version := self._check(folder):
+            marker = _opened(self.pin_newest(stack))
+            if not marker.is_current:
                 self._recover_if_free()
-                folder = self._pin_newest(stack)
-                version = self._check(folder)
-            if version:  # it is read-only, or a writer has the lock
+                marker = _opened(self.pin_newest(stack))
+            if not marker.is_current:  # it is read-only, or a writer has the lock
                 private = Path(stack.enter_context(TemporaryDirectory(prefix="volhouse-")))
                 with self._explaining_disk_errors():
-                    migrate(folder, private, version, disk.symlink)
-                yield Snapshot(private)
+                    migrated = migrate(marker.snapshot, private, marker.version, None)
+                yield migrated
                 return
             try:
-                self._write_views(folder)
+                self._write_views(marker.snapshot)
             except OSError as error:  # a read-only copy can still be queried
                 self._warn_of_views(error)
-            yield Snapshot(folder)
+            yield marker.snapshot
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
         """Hold the writer's lock, and commit the transaction if the block ends without an error."""
+        with self.locked(), self.committing(self.recover()) as transaction:
+            yield transaction
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
         with self._explaining_disk_errors():
             self.folder.mkdir(exist_ok=True)
             with writer_lock(self.folder, self._storage.lock_seconds):
-                self._recover()
-                transaction = Transaction(Snapshot(self._folders()[-1]), self._staging)
-                try:
-                    yield transaction
-                    transaction.flush()
-                    if transaction.changed:
-                        self._commit(transaction.staged.folder)
-                except BaseException:
-                    with suppress(Exception):
-                        self._clear_staging(sweep=True)
-                    raise
-                self._clear_staging(sweep=transaction.dropped_ticks)
-                self._link_current()
-                self._reclaim()
+                yield
+
+    @contextmanager
+    def committing(self, base: Snapshot) -> Iterator[Transaction]:
+        """The caller holds the lock."""
+        transaction = Transaction(base, self.staging)
+        try:
+            yield transaction
+            transaction.flush()
+            if transaction.changed:
+                self._commit(transaction.staged)
+        except BaseException:
+            with suppress(Exception):
+                self._clear_staging(sweep=True)
+            raise
+        self._clear_staging(sweep=transaction.dropped_ticks)
+        self._link_current()
+        self._reclaim()
 
     def tidy(self) -> None:
         """Clear up after a killed writer, and reclaim old snapshots. It leaves that to a writer at work."""
@@ -96,138 +108,145 @@ class Warehouse:
 
     def needs_recovery(self) -> bool:
         """Whether anything is left to clear up, or a writer is at work."""
-        current, folders = self.folder / "current", self._folders()
+        folders = self._folders()
         return bool(
             is_signed(self.folder)
-            or self._staging.exists()
+            or self.staging.exists()
             or self._trash.exists()
             or self._temporaries()
             or self._expired()
-            or (folders and current.resolve() != folders[-1].resolve())
+            or (folders and self.current.resolve() != folders[-1].resolve())
         )
 
     def _folders(self) -> list[Path]:
-        return sorted(path for path in self._snapshots.glob("gen=*") if re.fullmatch(r"gen=\d+", path.name))
+        return generations(self.snapshots)
 
-    def _pin_newest(self, stack: ExitStack) -> Path:
-        while True:
-            folder = self._folders()[-1]
+    def last_committed(self) -> Path | None:
+        """Where the newest snapshot must be, by all that tells of commits. It may have been lost."""
+        # In this order, since a writer makes the snapshot first.
+        names = [path.name for path in generations(self.copies)]
+        with suppress(OSError):
+            names += filter(_GENERATION.fullmatch, [self.current.readlink().name])
+        names += [path.name for path in self._folders()]
+        return self.snapshots / max(names) if names else None
+
+    def newest(self) -> Path | None:
+        """None in a new warehouse. No older snapshot stands in for a lost one: it lacks what came since."""
+        has_ticks = self.ticks.is_dir() and any(self.ticks.iterdir())
+        while (folder := self.last_committed()) and not folder.is_dir():
+            if folder == self.last_committed():  # else it was reclaimed meanwhile
+                raise DamagedError(folder, MISSING)
+        if folder is None and has_ticks:
+            raise DamagedError(self.snapshots, "holds no snapshot")
+        return folder
+
+    def pin_newest(self, stack: ExitStack) -> Path:
+        while folder := self.newest():
             try:
                 stack.enter_context(pin(folder / MARKER))
             except FileNotFoundError:
-                if folder == self._folders()[-1]:
-                    raise _incomplete(folder / MARKER) from None
+                if folder == self.newest():
+                    raise DamagedError(folder / MARKER, MISSING) from None
             if (folder / MARKER).exists():  # else it was reclaimed before it could be pinned
                 return folder
-
-    def _check(self, folder: Path) -> int | None:
-        """Refuse a snapshot that is too new or incomplete. Returns its version if it needs migrating."""
-        try:
-            marker = json.loads((folder / MARKER).read_text())
-            version = marker["format_version"]
-        except (FileNotFoundError, ValueError, KeyError):
-            raise _incomplete(folder / MARKER) from None
-        if version > format_version():
-            raise VolhouseError(
-                f"{self.folder} has format version {version}, and this volhouse knows format version "
-                f"{format_version()}. Upgrade volhouse to open it."
-            )
-        held, declared = marker.get("columns", {}), declared_columns()
-        unknown = [f"{t}.{column}" for t in held for column in held[t] if column not in declared.get(t, ())]
-        if unknown and version == format_version():
-            raise VolhouseError(
-                f"{self.folder} was written by a later volhouse, which added the column {unknown[0]}. "
-                "Upgrade volhouse to open it."
-            )
-        # A table that lacks one of its files would still answer queries, so each file is looked for.
-        sizes = Snapshot(folder).sizes()
-        for name, size in marker.get("sizes", {}).items():
-            if sizes.get(name) != size:
-                raise _incomplete(folder / name)
-        return version if (version, held) != (format_version(), declared) else None
+        raise DamagedError(self.snapshots, "holds no snapshot")
 
     def _recover_if_free(self) -> None:
         # It may be a read-only copy, or on a full disk.
         with suppress(OSError, pl.exceptions.PolarsError), writer_lock_if_free(self.folder) as free:
             if free:
-                self._recover()
+                self.recover()
 
-    def _recover(self) -> None:
+    def recover(self) -> Snapshot:
         """Leave a newest snapshot of today's format, and nothing half done. The caller holds the lock."""
-        version = self._check(self._folders()[-1]) if self._folders() else None
-        for folder in (self._snapshots, self.ticks, self.cache):
+        marker = _opened(folder) if (folder := self.newest()) else None
+        for folder in (self.snapshots, self.copies, self.ticks, self.cache):
             folder.mkdir(exist_ok=True)
-        if self._staging.exists():
-            self._clear_staging(sweep=bool(self._folders()))
-        if version or not self._folders():
-            staged = self._staging / "next"
+        if self.staging.exists():
+            self._clear_staging(sweep=marker is not None)
+        if marker is None or not marker.is_current:
+            staged = self.staging / "next"
             try:
-                if version:
-                    self._views_stamp.unlink(missing_ok=True)
-                    migrate(self._folders()[-1], staged, version)
+                if marker:
+                    self.views_stamp.unlink(missing_ok=True)
+                    self._commit(migrate(marker.snapshot, staged, marker.version, self.ticks))
+                    logger.warning(
+                        "%s was written by an earlier volhouse, and has been migrated.", self.folder
+                    )
                 else:
                     write_schemas(staged)
-                self._commit(staged)
+                    self._commit(Snapshot.just_written(staged))
             finally:
                 self._clear_staging(sweep=False)
-        if version:
-            logger.warning("%s was written by an earlier volhouse, and has been migrated.", self.folder)
+            marker = read_marker(self._folders()[-1])
+        self._finish_copy(marker.snapshot)
         self._link_current()
         self._reclaim()
         try:
-            self._write_views(self._folders()[-1])
+            self._write_views(marker.snapshot)
         except OSError as error:
             if _is_full(error):
                 raise
             self._warn_of_views(error)  # on Windows, a client that has the file open keeps it in place
+        return read_marker(marker.snapshot.folder).snapshot  # the views may have renewed an empty one
 
-    def _commit(self, staged: Path) -> None:
-        folders = self._folders()
-        number = int(folders[-1].name.removeprefix("gen=")) + 1 if folders else 0
-        marker = {
-            "format_version": format_version(),
-            "columns": declared_columns(),
-            "sizes": Snapshot(staged).sizes(),
-        }
-        (staged / MARKER).write_text(json.dumps(marker))
-        for path in (*staged.iterdir(), staged, self.ticks):
+    def _commit(self, staged: Snapshot) -> None:
+        last = self.last_committed()
+        name = f"gen={int(last.name.removeprefix('gen=')) + 1:010}" if last else SCHEMAS
+        write_marker(staged, staged.folder / MARKER)
+        if name != SCHEMAS:
+            write_copy(staged, self.staging / "copy", generations(self.copies))
+        for path in (*staged.folder.iterdir(), staged.folder, self.ticks):
             disk.sync(path)
-        staged.rename(self._snapshots / f"gen={number:010}")
-        disk.sync(self._snapshots)
+        disk.rename(staged.folder, self.snapshots / name)
+        if name != SCHEMAS:
+            disk.rename(self.staging / "copy", self.copies / name)
+
+    def _finish_copy(self, newest: Snapshot) -> None:
+        """A writer may have been killed between a commit's two renames."""
+        if (name := newest.folder.name) != SCHEMAS and not (self.copies / name).exists():
+            write_copy(newest, self.staging / "copy", generations(self.copies))
+            disk.rename(self.staging / "copy", self.copies / name)
+            self._clear_staging(sweep=False)
 
     def _clear_staging(self, *, sweep: bool) -> None:
         """The staging folder goes last, so that a sweep which is cut short is made again."""
-        if sweep:
-            wanted = _chunks(self._folders()[-1])
+        if sweep and (newest := self.newest()):
+            wanted = chunks_of(read_marker(newest).snapshot)
             for path in self.ticks.iterdir():
                 if path.name not in wanted:
                     path.unlink()
-        shutil.rmtree(self._staging, ignore_errors=True)
+        shutil.rmtree(self.staging, ignore_errors=True)
 
-    def _write_views(self, newest: Path) -> None:
+    def _write_views(self, newest: Snapshot) -> None:
         """The views are out of date in each new place, which is also the time to check a copy's ticks."""
-        if views.write_database(self._database, self._snapshots, self._views_stamp):
-            missing = [name for name in _chunks(newest) if not (self.ticks / name).exists()]
-            if missing and newest == self._folders()[-1]:  # a later commit may have dropped them
-                logger.warning("%s", _incomplete(self.ticks / min(missing)))
+        if views.write_database(self.database, self.snapshots, self.views_stamp):
+            chunks = chunks_of(newest) if newest.folder.name != SCHEMAS else ()
+            missing = [name for name in chunks if not (self.ticks / name).exists()]
+            if missing and newest.folder == self._folders()[-1]:  # a later commit may have dropped them
+                logger.warning("%s", DamagedError(self.ticks / min(missing), MISSING))
 
     def _warn_of_views(self, error: OSError) -> None:
-        logger.warning("%s cannot be brought up to date, so use `volhouse sql`: %s", self._database, error)
+        logger.warning("%s cannot be brought up to date, so use `volhouse sql`: %s", self.database, error)
 
     def _link_current(self) -> None:
-        current, target = self.folder / "current", self._folders()[-1].relative_to(self.folder)
+        current, target = self.current, self._folders()[-1].relative_to(self.folder)
         if not (current.is_symlink() and current.readlink() == target):
-            with suppress(OSError):  # some file systems have no symbolic links
+            try:
                 if current.is_dir() and not current.is_symlink():  # a copy that followed the link
                     shutil.rmtree(current)
                 temporary = disk.temporary_name(current)
                 temporary.symlink_to(target, target_is_directory=True)
                 temporary.replace(current)
+            except OSError as error:
+                if not _is_full(error):
+                    with suppress(OSError):
+                        self.no_links.touch()
 
     def _expired(self) -> list[Path]:
         """The snapshots that were superseded longer ago than the grace period."""
         expired = []
-        for folder, successor in pairwise(self._folders()[1:]):
+        for folder, successor in pairwise(path for path in self._folders() if path.name != SCHEMAS):
             with suppress(FileNotFoundError):
                 if time.time() - (successor / MARKER).stat().st_mtime < self._storage.grace_seconds:
                     continue
@@ -245,6 +264,9 @@ class Warehouse:
                 if alone:
                     folder.rename(self._trash)
             shutil.rmtree(self._trash, ignore_errors=True)
+        for copy in generations(self.copies)[:-1]:
+            if not (self.snapshots / copy.name).exists():
+                shutil.rmtree(copy, ignore_errors=True)
         # A reader that is writing a temporary file pins a snapshot all the while.
         if (temporaries := self._temporaries()) and not any(map(_is_pinned, self._folders())):
             for path in temporaries:
@@ -256,14 +278,12 @@ class Warehouse:
         try:
             yield
         except (OSError, pl.exceptions.PolarsError) as error:
-            if isinstance(error, FileNotFoundError) and f"{self.ticks}{os.sep}" in str(error):
-                raise _incomplete(self.ticks) from error
             if _is_full(error):
                 cause, remedy = "the disk is full", "Free some space"
             elif isinstance(error, OSError):
                 cause, remedy = str(error), "Check the folder and its permissions"
             elif re.search("parquet", str(error), re.IGNORECASE):
-                raise VolhouseError(f"{self.folder} is damaged: {error}\nRestore it from a copy.") from error
+                raise DamagedError(self.folder, f"has a file that cannot be read ({error})") from error
             else:
                 raise
             raise VolhouseError(
@@ -272,8 +292,21 @@ class Warehouse:
             ) from error
 
 
-def _chunks(snapshot: Path) -> set[str]:
-    return set(Snapshot(snapshot).scan(SEGMENTS).select(pl.col("chunk").unique()).collect()["chunk"])
+def generations(folder: Path) -> list[Path]:
+    """The snapshots in this folder, or their copies, oldest first."""
+    return sorted(path for path in folder.glob("gen=*") if _GENERATION.fullmatch(path.name))
+
+
+def chunks_of(snapshot: Snapshot) -> set[str]:
+    return set(snapshot.scan(SEGMENTS).select(pl.col("chunk").unique()).collect()["chunk"])
+
+
+def _opened(folder: Path) -> Marker:
+    """Sizes cost little to compare, so all are. A file's content is checked when it is used."""
+    marker = read_marker(folder)
+    for name, checksum in marker.snapshot.checksums.items():
+        check_size(folder / name, checksum)
+    return marker
 
 
 def _is_pinned(snapshot: Path) -> bool:
@@ -285,11 +318,4 @@ def _is_full(error: Exception) -> bool:
     """Polars and DuckDB pass on only the system's words."""
     return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or bool(
         re.search("No space left|quota exceeded|File too large", str(error))
-    )
-
-
-def _incomplete(path: Path) -> VolhouseError:
-    return VolhouseError(
-        f"{path} is missing or cut short, so this warehouse is an incomplete copy.\n"
-        "Copy the project again while nothing writes to it."
     )

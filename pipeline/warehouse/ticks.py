@@ -1,16 +1,21 @@
 """Ticks as they were parsed: immutable Parquet chunks, each sorted by symbol and time."""
 
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from ..batch import Batch, is_constant
+from ..errors import DamagedError
 from ..units import DAY
 from . import disk
+from .checksums import UNREADABLE, check, checksum, naming_damage
 
 _ROW_GROUP = 65_536
 _MIXED_ROW_GROUP = 16_384  # of a chunk with many symbols, from which a unit of work takes only a few
@@ -54,6 +59,7 @@ def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
         kind=pl.lit(batch.kind),
         bar=pl.lit(batch.bar, pl.Int64),
         chunk=pl.lit(path.name),
+        checksum=pl.lit(checksum(path)),
     )
 
 
@@ -104,18 +110,31 @@ def _day_starts(time: NDArray[np.int64], symbol_starts: NDArray[np.int64]) -> ND
     return np.flatnonzero(day[1:] != day[:-1]) + 1
 
 
+@contextmanager
+def opened(path: Path) -> Iterator[pq.ParquetFile]:
+    """A file may match its checksum and still not decode, if it was damaged before it got one."""
+    try:
+        with naming_damage(path), pq.ParquetFile(path) as file:
+            yield file
+    except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
+        if getattr(error, "errno", None) or isinstance(error, MemoryError):
+            raise
+        raise DamagedError(path, UNREADABLE) from error
+
+
 def read_pieces(
     folder: Path, pieces: pl.DataFrame, columns: list[str]
 ) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     """The rows of each piece, one piece after another, and how many each has. Of `columns`, those stored.
 
-    A piece is a segment (`chunk`, `offset`, `rows`) cut down to the times from `first` to `last`.
+    A piece is a segment (`chunk`, `checksum`, `offset`, `rows`) cut down to the times `first` to `last`.
     """
     frames, held = [], 0
     starts, lengths = np.zeros(pieces.height, np.int64), np.zeros(pieces.height, np.int64)
     for (chunk,), group in pieces.with_row_index().partition_by("chunk", as_dict=True).items():
         offset, rows = group["offset"].to_numpy(), group["rows"].to_numpy()
-        with pq.ParquetFile(folder / chunk) as file:
+        check(folder / chunk, group["checksum"][0] or "")
+        with opened(folder / chunk) as file:
             size = file.metadata.row_group(0).num_rows
             row_groups = np.unique(_ranges(offset // size, (offset + rows - 1) // size + 1))
             names = file.schema_arrow.names

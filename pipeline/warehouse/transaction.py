@@ -9,7 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from . import disk
-from .snapshot import BASE_FILE, Part, Snapshot, parts_of, scan_files, write_rows
+from .checksums import checksum
+from .snapshot import BASE_FILE, Part, Snapshot, scan_files, write_rows
 from .tables import TABLES, Table
 
 _BUFFER_BYTES = 96 << 20  # new rows of all tables held in memory before they spill to disk
@@ -26,7 +27,7 @@ class Transaction:
     """Collects changes. `staged` shows the last commit, plus the changes that have been flushed."""
 
     def __init__(self, base: Snapshot, staging: Path) -> None:
-        self.staged = Snapshot(staging / "next")
+        self.staged = Snapshot(staging / "next", dict(base.checksums))
         self.changed = False
         self.dropped_ticks = False
         self._spill = staging / "spill"
@@ -35,8 +36,8 @@ class Transaction:
         self._spill.mkdir(parents=True)
         for name in TABLES:
             (self.staged.folder / name).mkdir(parents=True)
-            for path in (base.folder / name).iterdir():
-                disk.link(path, self.staged.folder / name / path.name)
+        for name in base.checksums:  # A link keeps its checksum unread, so no commit can bless damage.
+            disk.link(base.folder / name, self.staged.folder / name)
 
     def delete(self, table: Table, scope: pl.DataFrame) -> None:
         """Delete the stored rows that match a row of `scope` in all of its columns.
@@ -94,7 +95,7 @@ class Transaction:
         self, table: Table, scopes: list[pl.DataFrame], rows: pl.DataFrame, spilled: dict[int, list[Path]]
     ) -> None:
         folder = self.staged.folder / table.name
-        stored, held = parts_of(folder), _by_year(table, rows)
+        stored, held = self.staged.parts(table), _by_year(table, rows)
         for year in sorted({*held, *spilled, *(part.first.year for part in stored)}):
             parts = [part for part in stored if part.first.year == year]
             new_year = dt.date(year, 1, 1)
@@ -118,12 +119,13 @@ class Transaction:
         scopes = [scope for scope in (_reaching(table, scope, part) for scope in scopes) if scope.height]
         if not (len(new_days) or (scopes and part.path.exists())):
             return
-        old = scan_files([part.path]).collect() if part.path.exists() else table.empty()
+        old = scan_files([self.staged.checked(part.path)]).collect() if part.path.exists() else table.empty()
         kept = _without(table, old, scopes)
         if kept.height == old.height and not len(new_days):
             return
         del old
         part.path.unlink(missing_ok=True)
+        self.staged.checksums.pop(f"{table.name}/{part.path.name}", None)
         self.changed = True
         for first, last in _ranges(pl.concat([kept.select(day)["day"], new_days]), part, table.rows_per_file):
             frames = [kept.filter(_within(table, first, last))]
@@ -133,6 +135,7 @@ class Transaction:
 
     def _write(self, table: Table, rows: pl.DataFrame, path: Path) -> None:
         write_rows(rows.sort(table.order, maintain_order=True), path, table)
+        self.staged.checksums[f"{table.name}/{path.name}"] = checksum(path)
         self.changed = True
 
 

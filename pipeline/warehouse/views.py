@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 import polars as pl
 
 from ... import sql
-from ..errors import SettingsError, VolhouseError
+from ..errors import DamagedError, SettingsError
 from . import disk
+from .checksums import checksum, read_sealed, sealed
+from .marker import MARKER, write_marker
 from .read_only import check_read_only, lock_settings
 from .snapshot import SCHEMAS, Snapshot, write_schemas
 from .tables import TABLES
@@ -123,12 +125,14 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
     newest = partial(_newest, snapshots.resolve())
     schemas = [table.columns for table in TABLES.values()]
     wanted = hashlib.sha256(repr((newest(""), definitions(), schemas)).encode()).hexdigest()
-    with suppress(FileNotFoundError):
-        if path.exists() and stamp.read_text() == wanted:
+    with suppress(DamagedError):
+        if path.exists() and read_sealed(stamp)[0].get("views") == wanted:
             return False
     import duckdb
 
     write_schemas(snapshots / SCHEMAS)
+    with disk.replacing(snapshots / SCHEMAS / MARKER, path.parent) as temporary:
+        write_marker(Snapshot.just_written(snapshots / SCHEMAS), temporary)
     try:
         # It is built elsewhere and copied, since DuckDB cannot write under a folder with a "?" in its name.
         with disk.replacing(path) as temporary, temporary.open("wb") as copy:
@@ -139,11 +143,12 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
                 _create(connection, newest, definitions())
                 connection.execute("USE memory; DETACH volhouse")
                 copy.write(built.read_bytes())
+                written = checksum(built)
             stamp.unlink(missing_ok=True)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise OSError(str(error)) from error
     stamp.parent.mkdir(exist_ok=True)
-    disk.replace_text(stamp, wanted)
+    disk.replace_text(stamp, sealed({"views": wanted, "database": written}))
     return True
 
 
@@ -169,11 +174,11 @@ def querying(snapshot: Snapshot, ticks: DayRows | None = None) -> Iterator[Query
                     defined.enter_context(functions.pop().defined_in(connection))
                 names = [name for name in missing if name in text or _CATALOGUE.search(text)]
                 try:
-                    _create(connection, pinned, [missing.pop(name) for name in names])
+                    _create(connection, pinned, [missing[name] for name in names])
                 except duckdb.Error as error:
-                    raise VolhouseError(
-                        f"{snapshot.folder} is damaged: {error}\nRestore it from a copy."
-                    ) from None
+                    raise DamagedError(snapshot.folder, f"has a file that cannot be read ({error})") from None
+                for name in names:
+                    del missing[name]
 
         def answer(query: str, params: Parameters = None, /) -> pl.DataFrame:
             create_views(query)

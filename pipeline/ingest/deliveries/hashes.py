@@ -1,11 +1,14 @@
 """Remember each file's content hash, so that an unchanged inbox is not read again."""
 
-import json
 from contextlib import suppress
 from pathlib import Path
 
+from ...errors import DamagedError
 from ...feeds.sources.local import SourceFile
 from ...warehouse import disk
+from ...warehouse.checksums import read_sealed, sealed
+
+FILE_NAME = "hashes.json"
 
 
 class Hashes:
@@ -16,10 +19,11 @@ class Hashes:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._file = folder / "hashes.json"
+        self._file = folder / FILE_NAME
         self._known: dict[str, list[str]] = {}
-        with suppress(OSError, ValueError):
-            self._known = json.loads(self._file.read_text(encoding="utf-8"))
+        with suppress(OSError, DamagedError):
+            content, is_sealed = read_sealed(self._file)
+            self._known = content["hashes"] if is_sealed else content
         self._changed = False
 
     def of(self, source: SourceFile) -> str:
@@ -37,5 +41,5 @@ class Hashes:
     def save(self) -> None:
         if self._changed:
             with suppress(OSError):
-                disk.replace_text(self._file, json.dumps(self._known))
+                disk.replace_text(self._file, sealed({"hashes": self._known}))
                 self._changed = False

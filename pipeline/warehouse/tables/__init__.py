@@ -5,7 +5,7 @@ from importlib import import_module
 
 from .bookkeeping import CHANGED_HOURS, STAMPS, TRADING_HOURS
 from .context import EVENTS, FORECAST_EVENTS, MISSING_INPUTS
-from .deliveries import FILES, SEGMENTS
+from .deliveries import FILES, LOST_TICKS, SEGMENTS
 from .doubts import DOUBTS, OVERRIDES, REPLACED_CLOSES
 from .evaluation import BACKTEST_TALLIES, BACKTESTS, MODEL_COMPARISON
 from .facts import STYLIZED_CURVES, STYLIZED_FACTS

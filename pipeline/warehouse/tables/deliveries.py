@@ -27,6 +27,7 @@ FILES = Table(
         "arrival": LONG,  # its place in the order that settles conflicts; kept when it is read again
         "row_limit": LONG,  # the most rows of one day that fitted in memory, where that refused it
     },
+    irreplaceable=True,
 )
 
 #: Where the ticks are: a run of rows of one symbol and UTC day in a file under `ticks/`, in time order.
@@ -49,5 +50,24 @@ SEGMENTS = Table(
         "rows": LONG,
         "first": LONG,
         "last": LONG,
+        "checksum": TEXT,  # of the chunk; null if a migration could not read it
+    },
+    irreplaceable=True,  # A chunk does not name its symbols, and the file behind it may have been replaced.
+)
+
+#: The segments whose chunk was damaged, and whose file was not there to be read again.
+LOST_TICKS = Table(
+    "lost_ticks",
+    SEGMENTS.order,
+    "date",
+    {**SEGMENTS.columns, "path": TEXT},
+    irreplaceable=True,
+    about="One row per run of ticks that a repair could not recover. It goes when its file is delivered "
+    "again or forgotten.",
+    meanings={
+        "symbol": "The instrument's symbol",
+        "date": "The day of the ticks, in UTC",
+        "path": "The file that delivered them",
+        "delivery": "Its number in files",
     },
 )

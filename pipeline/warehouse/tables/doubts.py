@@ -38,5 +38,9 @@ OVERRIDES = Table(
 #: New content under an old path deletes the old ticks. How it changed each close is kept for good, since
 #: nothing else would tell later that the path's remaining rows are on another scale.
 REPLACED_CLOSES = Table(
-    "replaced_closes", ("symbol", "date"), "date", {"symbol": TEXT, "date": DATE, "ratio": REAL}
+    "replaced_closes",
+    ("symbol", "date"),
+    "date",
+    {"symbol": TEXT, "date": DATE, "ratio": REAL},
+    irreplaceable=True,
 )

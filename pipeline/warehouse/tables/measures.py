@@ -162,4 +162,5 @@ REJECTED_TICKS = Table(
         "examples": pl.List(TEXT),
     },
     result="days",
+    irreplaceable=True,  # The rows that were dropped while reading are among no ticks.
 )

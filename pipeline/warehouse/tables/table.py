@@ -32,6 +32,11 @@ class Table:
         if self.result == "days" and not self.dated_by and self.name != "instruments":
             raise ValueError(f"{self.name} needs `dated_by`, since days are computed again one by one")
 
+    @property
+    def stored_twice(self) -> bool:
+        """So is the bookkeeping, which is small, and without which every result must be computed again."""
+        return self.irreplaceable or self.result is None or self.name == "instruments"
+
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.columns)
 

@@ -76,7 +76,7 @@ def test_copy_that_lacks_part_of_a_table_is_refused_and_keeps_its_ticks(original
     (original / "warehouse/staging").mkdir()
     project = Project.open(original)
     for step in (lambda: project.sql(DAYS), project.ingest):
-        with pytest.raises(VolhouseError, match=rf"{table}/2022-01-01\.parquet is missing.*incomplete copy"):
+        with pytest.raises(VolhouseError, match=rf"{table}/2022-01-01\.parquet (is missing|has 4 b)"):
             step()
     assert sorted(original.glob("warehouse/ticks/*")) == ticks
 
@@ -89,7 +89,7 @@ def test_copy_that_lacks_ticks_says_so_at_once_and_when_they_are_needed(original
     assert f"{lost} is missing" in caplog.text
     settings = other / "volhouse.toml"
     settings.write_text(settings.read_text().replace('"previous"', '"linear"'))
-    with pytest.raises(VolhouseError, match="incomplete copy"):
+    with pytest.raises(VolhouseError, match=f"{lost.name} is missing"):
         Project.open(other).ingest()
 
 

@@ -75,6 +75,6 @@ def test_snapshot_stays_for_the_grace_period_and_then_goes(stages, open_warehous
     patient = open_warehouse(root, grace_seconds=3600)
     add_day(patient, 2)
     patient.tidy()
-    assert leftovers(root) == ["snapshots/gen=0000000002"]
+    assert leftovers(root) == ["copies/gen=0000000002", "snapshots/gen=0000000002"]
     open_warehouse(root, grace_seconds=0.001).tidy()
     assert leftovers(root) == []

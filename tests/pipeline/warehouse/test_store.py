@@ -179,7 +179,7 @@ def test_moved_or_copied_project_works_after_a_read(warehouse, open_warehouse, a
 
 @pytest.mark.parametrize(
     ("marker", "message"),
-    [(json.dumps({"format_version": 99}), "format version 99.*Upgrade"), ("", "incomplete copy")],
+    [(json.dumps({"format_version": 99}), "format version 99.*Upgrade"), ("", "COMMIT.*damaged")],
 )
 def test_newer_or_damaged_warehouse_is_refused_untouched(warehouse, add_day, marker, message):
     add_day(warehouse, 2)

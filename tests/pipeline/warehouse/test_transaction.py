@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from volhouse.pipeline.warehouse import transaction as module
-from volhouse.pipeline.warehouse.snapshot import BASE_FILE, Snapshot, parts_of
+from volhouse.pipeline.warehouse.snapshot import BASE_FILE, Snapshot
 from volhouse.pipeline.warehouse.tables import DATE, LONG, TEXT, Table
 from volhouse.pipeline.warehouse.transaction import Transaction
 
@@ -73,7 +73,7 @@ def test_transaction_agrees_with_a_list_of_rows(begin, buffer, steps):
         expected = [*expected, *itertools.chain(*batches)]
         transaction.flush()
         assert Counter(transaction.staged.read(DATED).rows()) == Counter(expected)
-        for part in parts_of(transaction.staged.folder / DATED.name):
+        for part in transaction.staged.parts(DATED):
             days = pl.read_parquet(part.path)["date"].fill_null(dt.date.min)
             assert days.is_between(part.first, part.last).all()
             assert len(days) <= DATED.rows_per_file or days.n_unique() == 1
