@@ -18,7 +18,7 @@ from ..warehouse.store import Warehouse
 from ..warehouse.tables import INSTRUMENTS, TRADING_HOURS
 from ..warehouse.transaction import Transaction
 from ..wording import counted, listed
-from ..work import Meter, Progress, is_remote, meanwhile, spread
+from ..work import Meter, Progress, is_remote, meanwhile, spread, stage
 from .days.declared import changed_days, read_declared
 from .days.outdated import outdated_days, past_their_close, stale_hours
 from .days.trading_hours import has_new_calendar, note_changed_hours
@@ -88,7 +88,8 @@ class Ingestion:
                 arrivals = self.outstanding(snapshot, hashes)[0].arrivals
             settled = settled_stamps(arrivals)
         with self.warehouse.writing() as transaction:
-            found, has_work = self.outstanding(transaction.staged, hashes)
+            with stage("find-files"):
+                found, has_work = self.outstanding(transaction.staged, hashes)
             result = IngestResult([], found.problems, found.unchanged, 0, 0, [], found.warnings)
             result.unreadable.extend(found.unreadable)
             ready = []
@@ -100,9 +101,12 @@ class Ingestion:
             if not (ready or has_work):
                 return result
             ledger = self._ledger(transaction, found)
-            with meanwhile(_load_kernels):
+            with stage("read-files") as problems, meanwhile(_load_kernels):
+                earlier = len(result.refused)
                 accepted = self._deliver(transaction, ledger, ready, hashes, result)
-            measured, files, notes = self._measure(transaction, ledger)
+                problems += result.refused[earlier:]
+            with stage("measure-days"):
+                measured, files, notes = self._measure(transaction, ledger)
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
             hashes.save()
             result.warnings.extend(
