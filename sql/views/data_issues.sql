@@ -12,6 +12,11 @@ WITH days AS (
 ), edges AS (
     SELECT symbol, date, unnest(['open', 'close']) AS edge, unnest([late_open, early_close]) AS clock
     FROM {daily} WHERE status <> 'open' AND (late_open IS NOT NULL OR early_close IS NOT NULL)
+), closures AS (
+    -- A holiday's rows are shared between the trading days before and after it.
+    SELECT symbol, path, coalesce(closed_day, date) AS closed_day, sum(rows_on_closed_days) AS closed
+    FROM {daily_files} WHERE rows_on_closed_days > 0
+    GROUP BY 1, 2, 3 HAVING 2 * sum(rows_on_closed_days) >= min(rows_used)
 ), issues AS (
     SELECT symbol, date, 'missing days' AS issue, NULL AS path,
         'No data on the ' || missing_before || ' trading day(s) before it, so its return is null. '
@@ -77,11 +82,10 @@ WITH days AS (
     FROM {daily_files} GROUP BY symbol, path
     HAVING 2 * sum(CASE WHEN shift_hint IS NOT NULL THEN "rows" END) > sum("rows")
     UNION ALL
-    SELECT symbol, min(date), 'data on closed days', path,
-        sum(rows_on_closed_days) || ' row(s) from here on fall on days that the calendar has closed, and are '
+    SELECT symbol, min(closed_day), 'data on closed days', path,
+        sum(closed) || ' row(s) from here on fall on days that the calendar has closed, and are '
         || 'not used. Check the instrument''s calendar, or list those days in its trading_days.'
-    FROM {daily_files} WHERE rows_on_closed_days > 0 AND 2 * rows_on_closed_days >= rows_used
-    GROUP BY symbol, path
+    FROM closures GROUP BY symbol, path
     UNION ALL
     SELECT symbol, last_date, 'stale', NULL,
         'No data after this day, though the next closed at ' || strftime(next_close, '%Y-%m-%d %H:%M')

@@ -51,7 +51,7 @@ def measure(unit: Unit, advance: Callable[[float], None]) -> Rows:
                 frame.with_columns(source=pl.lit(source.kind)) if table is DAILY else frame
             )
         rows[DOUBTS.name].append(verdict.doubts)
-        rows[DAILY_FILES.name].append(usage(source.pieces, source.piece_of, codes, verdict.used, shifts))
+        rows[DAILY_FILES.name].append(usage(source, codes, verdict.used, shifts))
         rows[REJECTED_TICKS.name].append(rejections(source.pieces, source.piece_of, codes, source.stored))
     advance(float(unit.pieces["weight"].sum()))
     return dict(rows)

@@ -5,15 +5,16 @@ import polars as pl
 
 from ...cleaning.reasons import CLOSED, OUTSIDE, REASONS, USED, Codes
 from ...day_arrays import Integers
+from ...units import DAY
+from .sources import Source
 from .zone_shifts import shift_hint
 
 _EXAMPLES = 3
 
 
-def usage(
-    pieces: pl.DataFrame, piece_of: Integers, codes: Codes, chosen: pl.Series, shifts: Integers
-) -> pl.DataFrame:
+def usage(source: Source, codes: Codes, chosen: pl.Series, shifts: Integers) -> pl.DataFrame:
     """Rows of `daily_files`. `chosen` holds the series that were measured, `shifts` each one's in minutes."""
+    pieces, piece_of = source.pieces, source.piece_of
 
     def count(rows: np.ndarray) -> Integers:
         return np.bincount(piece_of[rows], minlength=pieces.height)
@@ -27,6 +28,7 @@ def usage(
             rows_used=total - count(codes != USED),
             rows_outside_hours=count(codes == OUTSIDE) + closed,
             rows_on_closed_days=closed,
+            closed_day=_first_closed_days(source, codes) if closed.any() else pl.lit(None, pl.Date),
             shift_hint=pl.Series(hints, dtype=pl.String),
         )
         .with_columns(pl.col("rows_used") * pl.col("series").is_in(chosen.implode()))
@@ -34,9 +36,23 @@ def usage(
         .group_by("symbol", "date", "delivery", "feed", "path", "content_hash")
         .agg(
             pl.col("rows", "rows_used", "rows_outside_hours", "rows_on_closed_days").sum(),
+            pl.col("closed_day").min(),
             pl.col("shift_hint").sort_by("rows").last(),
         )
     )
+
+
+def _first_closed_days(source: Source, codes: Codes) -> pl.Series:
+    """By piece, the first weekend day or holiday that it has rows of."""
+    rows = np.flatnonzero(codes == CLOSED)
+    piece, never = source.piece_of[rows], np.iinfo(np.int32).max
+    date = source.pieces["date"].to_physical().to_numpy().astype(np.int64)[piece]
+    start = (
+        date * DAY if source.kind == "daily" else source.days.open[source.pieces["series"].to_numpy()[piece]]
+    )
+    first = np.full(source.pieces.height, never)
+    np.minimum.at(first, piece, date + (source.ticks["time"].to_numpy()[rows] - start) // DAY)
+    return pl.Series(first).replace(never, None).cast(pl.Int32).cast(pl.Date)
 
 
 def rejections(pieces: pl.DataFrame, piece_of: Integers, codes: Codes, ticks: pl.DataFrame) -> pl.DataFrame:

@@ -135,6 +135,7 @@ DAILY_FILES = Table(
         "rows_used": LONG,
         "rows_outside_hours": LONG,
         "rows_on_closed_days": LONG,  # of those outside the hours
+        "closed_day": DATE,  # the first of those days
         "shift_hint": TEXT,  # where the day's rows seem to be in another time zone
     },
     result="days",

@@ -38,9 +38,18 @@ def test_a_scale_break_is_reported_and_reaches_no_model(desk, start):
     ]
 
 
-def test_data_on_a_holiday_is_reported(desk):
-    desk.load(*spaced("2024-07-03", FULL[:43]), *spaced("2024-07-04", FULL), *spaced("2024-07-05", FULL))
-    assert list(desk.issues()) == ["data on closed days"]
+@pytest.mark.parametrize(
+    ("before", "closed", "after"),
+    [
+        ("2024-06-18", "2024-06-19", "2024-06-20"),
+        ("2024-05-24", "2024-05-27", "2024-05-28"),  # nearer to the day after
+        ("2024-05-31", "2024-06-01", "2024-06-03"),
+    ],
+)
+def test_data_on_a_closed_day_is_reported_on_that_day(desk, before, closed, after):
+    desk.load(*spaced(before, FULL), *spaced(closed, FULL), *spaced(after, FULL))
+    issues = desk.rows("SELECT issue, date::VARCHAR FROM data_issues WHERE issue <> 'stale'")
+    assert issues == [("data on closed days", closed)]
 
 
 def test_days_beyond_the_calendar_s_range_are_kept_and_reported(desk):

@@ -87,6 +87,7 @@ def test_a_daily_row_keeps_its_date_in_any_zone(desk, calendar):
         (8, approx(UP), None, "ok", "daily"),
     ]
     assert issues(desk) == ["data on closed days"]
+    assert desk.column("SELECT day(date) FROM data_issues WHERE issue <> 'stale'") == [6]
 
 
 def test_closes_before_the_ticks_give_a_var_on_day_one_in_either_order(tmp_path):
