@@ -14,7 +14,7 @@ from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from ..settings.schema import Forecast, Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.stamps import BEGINNING, owe
+from ..warehouse.stamps import BEGINNING, Outdated, owe
 from ..warehouse.tables import CHANGED_HOURS, EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..wording import listed
@@ -23,6 +23,7 @@ from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
 from .events import changed_events, event_warnings
+from .forecasts.causes import owed_days, replays
 from .forecasts.job import metered, model_of, run_job
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
@@ -30,7 +31,7 @@ from .forecasts.rows import Done, store
 from .forecasts.worker_pool import Workers
 from .horizons.simulation import update_horizons
 from .inputs import PAIR, newest_grids
-from .outside_changes import changed_calendars, sources_of
+from .outside_changes import Since, changed_calendars, sources_of
 from .result import RefreshResult
 from .stylized_facts import update_facts
 from .summary import Summary
@@ -49,7 +50,8 @@ def refresh(
 ) -> RefreshResult:
     """Bring `symbols` and what reads their series, or all instruments, up to date with these `events`."""
     transaction.flush()
-    warnings = _take_calendars(transaction, settings, EVENTS.empty() if events is None else events)
+    owed = owed_days(transaction.staged)
+    calendars, warnings = _take_calendars(transaction, settings, EVENTS.empty() if events is None else events)
     work = backlogs(transaction.staged, settings)
     if symbols is not None:
         chosen = set(symbols)
@@ -61,28 +63,35 @@ def refresh(
         work = [each for each in work if each.symbol in chosen or _sources(settings, each) & chosen]
         _leave_others(transaction, settings, work)
     summary, before = Summary(settings), transaction.staged.read(MODEL_STATUS)
+    replayed = {}
     if work:
         _check_models(settings, work)
+        chosen = {each.symbol for each in work}
+        forecasts = outdated_forecasts(transaction.staged, settings).only(lambda key: key[0] in chosen)
+        replayed = replays(transaction.staged, settings, forecasts, owed, calendars)
         warnings += _idle_inputs(transaction.staged, settings, work)
-        warnings += _update(transaction, settings, work, summary, progress)
-        _mark_fresh(transaction, settings.forecast, {each.symbol for each in work})
+        warnings += _update(transaction, settings, work, forecasts, summary, progress)
+        _mark_fresh(transaction, settings.forecast, chosen)
     measured = [backlog.symbol for backlog in work if backlog.measured]
-    publish(transaction, settings, measured, summary.failed)
+    publish(transaction, settings, measured, summary.failed, replayed)
     result = summary.result(measured, warnings)
     return replace(result, breaches=new_breaches(transaction.staged, before, measured))
 
 
-def _take_calendars(transaction: Transaction, settings: Settings, events: pl.DataFrame) -> list[str]:
-    """Store the events, and record which forecasts they or new hours outdate. Returns the warnings."""
+def _take_calendars(
+    transaction: Transaction, settings: Settings, events: pl.DataFrame
+) -> tuple[Since, list[str]]:
+    """Store the events, and record which forecasts they or new hours outdate. Returns those, and warnings."""
     staged = transaction.staged
     edited, keys = changed_events(staged, events), staged.read(MODEL_STATUS).select(PAIR).rows()
-    owe(transaction, "forecasts", changed_calendars(staged, settings, keys, edited))
+    changed = changed_calendars(staged, settings, keys, edited)
+    owe(transaction, "forecasts", changed)
     transaction.overwrite(EVENTS, events)
     transaction.overwrite(CHANGED_HOURS, CHANGED_HOURS.empty())
     transaction.flush()
     stored = _stored(staged) if events.height else []
     is_new = set(stored) - {symbol for symbol, _ in keys}
-    return event_warnings(events, settings, stored) if edited.height or is_new else []
+    return changed, event_warnings(events, settings, stored) if edited.height or is_new else []
 
 
 def _stored(snapshot: Snapshot) -> list[str]:
@@ -134,12 +143,12 @@ def _update(
     transaction: Transaction,
     settings: Settings,
     work: list[Backlog],
+    forecasts: Outdated,
     summary: Summary,
     progress: Progress | None,
 ) -> list[str]:
     """Roll the models, then compute what follows from their forecasts. Returns the warnings."""
     staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
-    forecasts = outdated_forecasts(staged, settings).only(lambda key: key[0] in symbols)
     forecasts.delete(transaction, forecasts.gone)
     _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
     if failed := set(summary.failed):  # their results stay as they are, and stay due

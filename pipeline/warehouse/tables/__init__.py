@@ -20,6 +20,7 @@ from .forecasts import (
     VAR_FORECASTS,
     VAR_HORIZONS,
     VAR_PERIODS,
+    VAR_REVISIONS,
 )
 from .library import OXFORD_MAN, REALIZED_MEASURES
 from .measures import (

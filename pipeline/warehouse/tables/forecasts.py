@@ -51,6 +51,22 @@ PUBLISHED_VAR = Table(
         "published_at": TIME,
         "settings_hash": TEXT,
     },
+    irreplaceable=True,
+)
+
+#: The values that followed those in `published_var`. The view of this name shows both.
+VAR_REVISIONS = Table(
+    "var_revisions",
+    (*PUBLISHED_VAR.order, "later"),
+    "date",
+    {
+        **PUBLISHED_VAR.columns,
+        "later": INT,  # counts from 1, so that the order does not depend on any machine's clock
+        "cause": TEXT,
+        "detail": TEXT,
+        "restated": FLAG,
+    },
+    irreplaceable=True,
 )
 
 MODEL_FITS = Table(
