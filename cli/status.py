@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,15 +11,18 @@ import typer
 from ..pipeline.errors import SettingsError
 from ..pipeline.wording import counted, listed, percent
 from .options import ProjectOption, open_project
-from .terminal import emit_json, say, warn
+from .terminal import complain, emit_json, say, warn
 
 if TYPE_CHECKING:
     import polars as pl
 
     from ..pipeline import Project
+    from ..pipeline.queries.health_check import Problem
     from ..pipeline.warehouse.views import Query
 
 ISSUES_OF_A_KIND = 3
+PROBLEMS_OF_A_KIND = 10
+BREACHES_SHOWN = 20
 
 
 def status(
@@ -40,32 +44,37 @@ def status(
         ),
     ] = None,
     check: Annotated[
-        bool, typer.Option("--check", help="Exit with 1 if a feed is late or a file refused.")
+        bool, typer.Option("--check", help="Exit with 1, and say why, unless today's numbers can be used.")
     ] = False,
     folder: ProjectOption = None,
 ) -> None:
-    """Show freshness, refused files, data issues and tomorrow's VaR."""
+    """Show freshness, refused files, data issues, recent breaches and tomorrow's VaR."""
     project = open_project(context, folder)
-    levels = project.settings.forecast.levels
+    settings = project.settings
+    levels = settings.forecast.levels
     if level is not None and level not in levels:
         raise SettingsError(
             f"--level {level:g} is not among the levels in volhouse.toml: {', '.join(map(str, levels))}"
         )
     from ..pipeline.queries import forecast_notes, health, next_var
+    from ..pipeline.queries.health_check import problems
 
-    level, models = level or next_var.headline_level(levels), project.settings.forecast.models
+    level, models = level or next_var.headline_level(levels), settings.forecast.models
     with project.snapshot() as query:
         losses = _losses(query, position, level, models) if position else None
-        feeds, refused = health.feed_states(query, project.settings), health.refused_files(query)
-        healthy = refused.is_empty() and not any(feed["late"] for feed in feeds)
+        feeds, refused = health.feed_states(query, settings), health.refused_files(query)
+        found = problems(query, settings) if check or as_json else []
+        breaches = health.recent_breaches(query, settings.forecast.lead_model, level)
         if as_json:
             summary = {
-                "ok": healthy,
+                "ok": not found,
+                "problems": [problem._asdict() for problem in found],
                 "feeds": feeds,
                 "refused": refused.to_dicts(),
                 "positions": [] if losses is None else losses.to_dicts(),
                 "instruments": health.freshness(query).to_dicts(),
                 "data_issues": health.data_issues(query).to_dicts(),
+                "breaches": breaches.to_dicts(),
                 "var": forecast_notes.noted_var(query, level, models).to_dicts(),
                 "var_horizons": next_var.horizon_var(query, None, level, models).to_dicts(),
                 "no_forecast": next_var.model_states(query).drop("as_of").drop_nulls("reason").to_dicts(),
@@ -77,12 +86,42 @@ def status(
             show_next_var(query, level, models)
             if losses is not None and not losses.is_empty():
                 _show_losses(losses, level)
+            _show_breaches(breaches, level)
     warn_if_stale(project)
-    if check and not healthy:
+    if check and found:
+        _tell_problems(found)
         raise typer.Exit(1)
 
 
+def _tell_problems(found: list[Problem]) -> None:
+    """On standard error, so that a cron job which discards the tables still mails the reasons."""
+    lines = [f"the health check found {counted(len(found), 'problem')}."]
+    for kind, group in groupby(found, lambda problem: problem.kind):
+        details = [problem.detail for problem in group]
+        lines += [f"  {kind}: {' '.join(detail.splitlines())}" for detail in details[:PROBLEMS_OF_A_KIND]]
+        if rest := len(details[PROBLEMS_OF_A_KIND:]):
+            lines.append(f"  {kind}: {rest:,} more. For all, run: volhouse status --json")
+    complain("\n".join(lines))
+
+
+def _show_breaches(breaches: pl.DataFrame, level: float) -> None:
+    from ..pipeline.queries.health import BREACH_DAYS
+    from .tables import show_table
+
+    if breaches.is_empty():
+        return
+    count = counted(len(breaches), "breach", "breaches")
+    say(f"\n{count} of the lead model's {percent(level)} VaR in the last {BREACH_DAYS} days of data:")
+    shown = breaches.head(BREACHES_SHOWN).select(
+        "symbol", "model", "date", "side", VaR="var", **{"return": "ret"}
+    )
+    show_table(shown, dict.fromkeys(("VaR", "return"), "{:.3f}".format))
+    if rest := len(breaches) - len(shown):
+        say(f"For the other {rest:,}, run: volhouse status --json")
+
+
 def _show_feeds(freshness: pl.DataFrame, feeds: list[dict[str, Any]], refusals: list[str]) -> None:
+    from ..pipeline.queries.health import lateness
     from .tables import show_table
 
     if freshness.is_empty():
@@ -92,12 +131,7 @@ def _show_feeds(freshness: pl.DataFrame, feeds: list[dict[str, Any]], refusals: 
             freshness.rename({"first_date": "first day", "last_date": "last day", "status": "its status"})
         )
     for feed in (feed for feed in feeds if feed["late"]):
-        cause = (
-            f"more was due by {feed['due_at']:%Y-%m-%d %H:%M} UTC"
-            if feed["due_at"]
-            else "it has given no file"
-        )
-        say(f'\nFeed "{feed["feed"]}" is late: {cause}.')
+        say(f"\n{lateness(feed)}")
     if refusals:
         say(f"\n{counted(len(refusals), 'refused file')}:\n" + "\n".join(refusals))
 
@@ -118,7 +152,7 @@ def _show_losses(losses: pl.DataFrame, level: float) -> None:
 
     say(f"\nEach position's {percent(level)} VaR and expected shortfall, as losses in its own currency:")
     show_table(
-        losses.select("symbol", "model", "amount", days="horizon", VaR="var_loss", ES="es_loss"),
+        losses.select("symbol", "model", "amount", "date", days="horizon", VaR="var_loss", ES="es_loss"),
         dict.fromkeys(("amount", "VaR", "ES"), "{:,.2f}".format),
     )
 
@@ -149,15 +183,17 @@ def show_next_var(query: Query, level: float, models: Sequence[str]) -> None:
     if notes := next_notes(query):
         say("\n" + "\n".join(f"{symbol}: {note}" for symbol, note in notes))
     longer = horizon_var(query, None, level, models).rename({"horizon": "days"})
-    _show_sides("The same over several trading days, by simulation:", longer, "days")
+    _show_sides(
+        "The same over several trading days from that date on, by simulation:", longer, "date", "days"
+    )
     show_reasons(query, None)
 
 
-def _show_sides(title: str, risks: pl.DataFrame, period: str) -> None:
+def _show_sides(title: str, risks: pl.DataFrame, *period: str) -> None:
     """One row for each symbol, model and period, with the long and the short side next to each other."""
     from .tables import show_table
 
-    keys = ["symbol", "model", period]
+    keys = ["symbol", "model", *period]
     long, short = (
         risks.filter(side=side).select(*keys, **{f"{side} VaR": "var", f"{side} ES": "es"})
         for side in ("long", "short")

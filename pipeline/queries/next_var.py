@@ -58,6 +58,12 @@ def next_var(
 def horizon_var(
     query: Query, symbol: str | None = None, level: float | None = None, order: Sequence[str] = ()
 ) -> pl.DataFrame:
-    """The current rows of `var_horizons`, in the order of `next_var`, the shortest horizon first."""
-    select = "SELECT symbol, model, horizon, side, level, as_of, var, es FROM var_horizons"
+    """The current rows of `var_horizons`, in the order of `next_var`, the shortest horizon first.
+
+    `date` is the first trading day of each.
+    """
+    select = """
+        SELECT symbol, model, horizon, side, level, as_of, var, es, date FROM var_horizons
+        JOIN (SELECT symbol, model, as_of, date FROM forecasts) USING (symbol, model, as_of)
+    """
     return query(f"{select} {_CURRENT}, horizon, side", [symbol, level, list(order)])

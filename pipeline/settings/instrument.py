@@ -91,6 +91,7 @@ class Instrument(Section):
     roll: Literal["volume", "nearest"] = "volume"
     auction_minutes: float | None = Field(default=None, gt=0, le=120)
     stale_hours: Annotated[Literal[False] | int | float, BeforeValidator(_stale_hours)] = 24
+    health_check: bool = True
     inputs: SeriesNames = ()
     clean: Clean = Clean()
 

@@ -204,7 +204,9 @@ class Settings(Section):
         measures = self.measures.chosen("corporate_actions", "overrides")
         return {
             name: fingerprint(
-                table.chosen("clean", "stale_hours", "inputs"), self.clean_of(name).chosen(), measures
+                table.chosen("clean", "stale_hours", "health_check", "inputs"),
+                self.clean_of(name).chosen(),
+                measures,
             )
             for name, table in self.instruments.items()
         }

@@ -8,6 +8,10 @@ def test_check_fails_on_a_late_feed_and_on_a_refused_file(volhouse, loaded):
     settings = loaded / "volhouse.toml"
     settings.write_text(settings.read_text().replace('"XNYS"', '"XNYS"\nstale_hours = 1e6'))
     volhouse("ingest", "--project", loaded)
+    young = volhouse("status", "--check", "--project", loaded)
+    assert (young.status, "no forecast: [bold]NEW (riskmetrics)" in young.err) == (1, True)
+    with settings.open("a") as file:
+        file.write('[instrument."[bold]NEW"]\ncalendar = "XNYS"\nhealth_check = false\n')
     assert volhouse("status", "--check", "--project", loaded).status == 0
     (loaded / "inbox" / "EMPTY.csv").touch()
     volhouse("ingest", "--project", loaded)
