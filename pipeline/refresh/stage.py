@@ -18,7 +18,7 @@ from ..warehouse.stamps import BEGINNING, Outdated, owe
 from ..warehouse.tables import CHANGED_HOURS, EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..wording import listed
-from ..work import Meter, Progress, cores, is_remote, spread
+from ..work import Meter, Progress, cores, is_remote, spread, stage
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
@@ -150,7 +150,9 @@ def _update(
     """Roll the models, then compute what follows from their forecasts. Returns the warnings."""
     staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
     forecasts.delete(transaction, forecasts.gone)
-    _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
+    with stage("forecast") as problems:
+        _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
+        problems += summary.errors
     if failed := set(summary.failed):  # their results stay as they are, and stay due
         forecasts.postpone(transaction, failed)
     forecasts = forecasts.only(lambda key: key not in failed)
@@ -163,10 +165,14 @@ def _update(
         each.clear(transaction)
         warnings += each.stamp(transaction)
     backtests, comparison, horizons, facts = (each.due for each in later)
-    update_backtests(transaction, backtests, progress)
-    update_comparison(transaction, settings.forecast, [symbol for symbol, _ in comparison], progress)
-    warnings += update_horizons(transaction, settings, horizons, progress)
-    update_facts(transaction, settings.forecast, [symbol for symbol, _ in facts])
+    with stage("backtest"):
+        update_backtests(transaction, backtests, progress)
+    with stage("compare-models"):
+        update_comparison(transaction, settings.forecast, [symbol for symbol, _ in comparison], progress)
+    with stage("simulate-horizons"):
+        warnings += update_horizons(transaction, settings, horizons, progress)
+    with stage("stylized-facts"):
+        update_facts(transaction, settings.forecast, [symbol for symbol, _ in facts])
     return warnings
 
 

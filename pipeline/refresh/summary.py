@@ -28,13 +28,13 @@ class Summary:
         self.failed: list[tuple[str, str]] = []  # symbols and models
         self._settings = settings
         self._forecasts = 0
-        self._errors: list[str] = []
+        self.errors: list[str] = []
         self._unconverged: Counter[str] = Counter()
         self._notes: dict[tuple[str, str], list[str]] = defaultdict(list)  # models by symbol and remark
 
     def fail(self, replay: Replay, cause: str) -> None:
         self.failed.append((replay.symbol, replay.job.model.name))
-        self._errors.append(
+        self.errors.append(
             f"{replay.symbol}: {replay.job.model.name} failed ({cause}), so its forecasts are out of date.\n"
             "To try again, run: volhouse refresh"
         )
@@ -74,7 +74,7 @@ class Summary:
             symbols=[symbol for symbol in symbols if symbol not in failed_symbols],
             forecasts=self._forecasts,
             unconverged=self._unconverged.total(),
-            failed=self._errors,
+            failed=self.errors,
             warnings=[*warnings, *self._remarks(), *self._convergence()],
         )
 

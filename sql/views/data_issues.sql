@@ -92,6 +92,11 @@ WITH days AS (
         || ' UTC. Check the feed, or set the instrument''s stale_hours.'
     FROM {instruments} WHERE epoch_ms(current_timestamp) > epoch_ms(next_close) + 3600000 * stale_hours
     UNION ALL
+    SELECT symbol, min(date), 'lost ticks', path,
+        'A repair could not recover the ticks of ' || count(DISTINCT date) || ' day(s) up to ' || max(date)
+        || '. Deliver the file again, or withdraw it with: volhouse forget PATH'
+    FROM {lost_ticks} GROUP BY symbol, path
+    UNION ALL
     SELECT symbol, NULL, 'no prices', NULL,
         'None of its rows gives a price in the trading hours. See rejected_ticks and daily_files, and check '
         || 'the instrument''s calendar and prices.'

@@ -80,7 +80,7 @@ def explained(
         for change in replayed[symbol, model].changes
         if change.cause == "data"
     }
-    files = _files_since(snapshot, settings, starts, cases["old_time"].drop_nulls().sort().first())
+    files = _files_since(snapshot, settings, starts, min(cases["old_time"].drop_nulls(), default=None))
     first_days = dict(snapshot.read(INSTRUMENTS).select("symbol", "first_date").rows())
     for symbol, model, date, as_of, new_hash, old_hash, old_time in cases.rows():
         changes = replayed[symbol, model].changes
@@ -104,7 +104,7 @@ def explained(
 
 
 def _files_since(
-    snapshot: Snapshot, settings: Settings, starts: dict[str, dt.date], time: object
+    snapshot: Snapshot, settings: Settings, starts: dict[str, dt.date], time: dt.datetime | None
 ) -> dict[str, list[tuple[str, dt.date, dt.datetime]]]:
     """By symbol, the files read after `time` with rows from its start on: path, first day, time read."""
     found = defaultdict(list)

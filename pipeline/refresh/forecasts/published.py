@@ -9,7 +9,7 @@ import polars as pl
 
 from ...settings.schema import Settings
 from ...settings.section import fingerprint
-from ...warehouse.snapshot import Snapshot, parts_of
+from ...warehouse.snapshot import Snapshot
 from ...warehouse.stamps import Key, key_frame, scope_frame
 from ...warehouse.tables import INSTRUMENTS, MODEL_STATUS, PUBLISHED_VAR, VAR_FORECASTS, VAR_REVISIONS
 from ...warehouse.transaction import Transaction
@@ -71,7 +71,7 @@ def _hashes(snapshot: Snapshot, settings: Settings, keys: set[Key]) -> pl.DataFr
 
 def _batches(snapshot: Snapshot, replayed: dict[Key, Replayed]) -> Iterator[pl.DataFrame]:
     """Symbols and models with their `since`, few enough for their issued VaRs to fit in memory."""
-    if replayed and (parts := parts_of(snapshot.folder / PUBLISHED_VAR.name)):
+    if replayed and (parts := snapshot.parts(PUBLISHED_VAR)):
         scope = scope_frame({key: each.since for key, each in replayed.items()}).sort("since", *PAIR)
         last = snapshot.read(INSTRUMENTS)["last_date"].max() or parts[-1].last
         days = (pl.lit(last) - pl.col("since").clip(lower_bound=parts[0].first)).dt.total_days().clip(0) + 1
