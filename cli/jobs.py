@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..flows.watcher import Watcher
+from ..pipeline.errors import SettingsError
 from ..pipeline.wording import counted
-from .options import ProjectOption, open_project
+from .options import ProjectOption, named_folder, open_project
 from .progress import ProgressBars
 from .terminal import complain, say, warn
 
@@ -34,8 +36,9 @@ def run(
     Uses the server in PREFECT_API_URL or in your Prefect profile. Without one, it starts Prefect's
     embedded server and stops it again. With nothing new to do, it returns at once.
     """
-    with narrated() as narrator:
-        run_main_job(open_project(context, folder), narrator, dask)
+    project = open_alerting_project(context, folder)
+    with alerting(project), narrated() as narrator:
+        run_main_job(project, narrator, dask)
 
 
 def ingest(
@@ -49,8 +52,13 @@ def ingest(
 
     A file that cannot be read with certainty is refused whole, and the others still load.
     """
-    with narrated() as narrator:
-        narrator.ingested(open_project(context, folder).ingest(reread=reread, progress=narrator.progress))
+    project = open_alerting_project(context, folder)
+    from ..pipeline.alerts.send import failure_reported
+
+    with alerting(project), narrated() as narrator, failure_reported(project, "ingest") as problems:
+        result = project.ingest(reread=reread, progress=narrator.progress)
+        problems += result.refused
+        narrator.ingested(result)
 
 
 def refresh(
@@ -61,13 +69,14 @@ def refresh(
     folder: ProjectOption = None,
 ) -> None:
     """Update stale forecasts and backtests, without Prefect."""
-    project = open_project(context, folder)
-    if symbols:
-        from ..pipeline.queries.names import chosen_symbols
+    project = open_alerting_project(context, folder)
+    with alerting(project):
+        if symbols:
+            from ..pipeline.queries.names import chosen_symbols
 
-        chosen_symbols(project.sql, symbols)
-    with narrated() as narrator:
-        narrator.refreshed(project.refresh(symbols or None, progress=narrator.progress))
+            chosen_symbols(project.sql, symbols)
+        with narrated() as narrator:
+            _refresh(project, symbols or None, narrator)
 
 
 def forget(
@@ -81,21 +90,64 @@ def forget(
 
     The file itself is left alone, and stays out until its content changes. published_var is not restated.
     """
-    project = open_project(context, folder)
-    with narrated() as narrator:
+    project = open_alerting_project(context, folder)
+    with alerting(project), narrated() as narrator:
         symbols = project.forget(path, progress=narrator.progress)
         narrator.conclude(f"Forgot {path}, and measured {counted(len(symbols), 'instrument')} again.", (), ())
-        narrator.refreshed(project.refresh(symbols, progress=narrator.progress))
+        _refresh(project, symbols, narrator)
+
+
+def _refresh(project: Project, symbols: list[str] | None, narrator: Narrator) -> None:
+    from ..pipeline.alerts.send import failure_reported
+
+    with failure_reported(project, "refresh", symbols) as problems:
+        result = project.refresh(symbols, progress=narrator.progress)
+        problems += result.failed
+        narrator.refreshed(result)
 
 
 def run_main_job(project: Project, narrator: Narrator, dask: str | None = None) -> None:
-    pending = project.pending()
-    if pending.ingest or pending.refresh:
-        from ..flows.launch import run_once
+    from ..pipeline.alerts.send import failure_reported
 
-        run_once(project.root, narrator, dask)
-    else:
-        narrator.conclude("Nothing new to ingest or refresh.", pending.warnings, pending.problems)
+    with failure_reported(project, "run"):  # as when Prefect does not start
+        pending = project.pending()
+        if pending.ingest or pending.refresh:
+            from ..flows.launch import run_once
+
+            return run_once(project.root, narrator, dask)
+    for step, found in (("ingest", pending.problems), ("refresh", [])):  # as each would have ended
+        with failure_reported(project, step) as problems:
+            problems += found
+    narrator.conclude("Nothing new to ingest or refresh.", pending.warnings, pending.problems)
+
+
+def open_alerting_project(context: typer.Context, folder: Path | None) -> Project:
+    """As `open_project`, but wrong settings are also sent as an alert, since they stop every run."""
+    try:
+        return open_project(context, folder)
+    except SettingsError:
+        from ..pipeline import Project
+        from ..pipeline.alerts.send import send_alerts
+        from ..pipeline.settings.load import FILE_NAME, find_root
+
+        with suppress(SettingsError):
+            root = named_folder(context, folder) or find_root(Path())
+            if (root / FILE_NAME).is_file():
+                warn(send_alerts(Project(root.resolve())))
+        raise
+
+
+@contextmanager
+def alerting(project: Project) -> Iterator[None]:
+    """Sends the alerts after the block, failed or not. After Ctrl-C they wait for the next run."""
+    from ..pipeline.alerts.send import send_alerts
+
+    try:
+        yield
+    except Exception:
+        warn(send_alerts(project))
+        raise
+    warn(send_alerts(project))
 
 
 class Narrator(Watcher):

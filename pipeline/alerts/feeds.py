@@ -1,0 +1,48 @@
+"""The refused files, late feeds and stalled symbols that nobody has been told of."""
+
+import datetime as dt
+
+from ..queries.health import feed_states, lateness
+from ..queries.health_check import problems
+from ..settings.schema import Settings
+from ..settings.section import fingerprint
+from ..warehouse.views import Query
+from .news import CATCH_UP
+from .record import Record
+
+_STALLED = ("stale instrument", "stale portfolio", "empty portfolio", "unknown member")
+
+
+def untold_refusals(query: Query, record: Record) -> list[str]:
+    """A content is remembered for as long as `files` has it as refused, even once it has left the inbox."""
+    rows = query("SELECT path, content_hash, current, error FROM files WHERE status = 'refused' ORDER BY 1")
+    refused = [(fingerprint(path, content), current, error) for path, content, current, error in rows.rows()]
+    there = {key: error for key, current, error in refused if current}
+    return record.newly_standing("refusals", there, [key for key, *_ in refused])
+
+
+def untold_delays(query: Query, settings: Settings, record: Record) -> tuple[list[str], list[str]]:
+    """The feeds that have become late, and the symbols that have stalled for another reason."""
+    late = {feed["feed"]: lateness(feed) for feed in feed_states(query, settings) if feed["late"]}
+    stale = query("SELECT symbol FROM data_issues WHERE issue = 'stale' ORDER BY 1")["symbol"].to_list()
+    clock = fingerprint(record.commit, list(late), stale)
+    if clock == record.clock:
+        return [], []
+    record.clock = clock
+    explained = _explained(query, list(late)) if stale else set()
+    stalled, lasting = {}, []
+    for kind, symbol, detail in problems(query, settings) if stale or settings.portfolios else ():
+        if symbol and kind in _STALLED:
+            lasting.append(key := fingerprint(kind, symbol))
+            reasons = settings.members_of(symbol) if kind == "stale portfolio" else (symbol,)
+            if explained.isdisjoint(reasons) or kind == "unknown member":
+                stalled[key] = detail
+    return record.newly_standing("late", late), record.newly_standing("stalled", stalled, lasting)
+
+
+def _explained(query: Query, late: list[str]) -> set[str]:
+    """The symbols of late feeds, and the instruments that ended long before the others."""
+    ends = dict(query("SELECT symbol, last_date FROM instruments WHERE last_date IS NOT NULL").rows())
+    newest = max(ends.values(), default=dt.date.min)
+    fed = query("SELECT DISTINCT symbol FROM daily_files WHERE list_contains(?::VARCHAR[], feed)", [late])
+    return {*fed["symbol"], *(symbol for symbol, last in ends.items() if newest - last > CATCH_UP)}
