@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 os.environ["VOLHOUSE_COMPILING_TOLD"] = "1"  # which test compiles first is chance
+os.environ.pop("VOLHOUSE_ALERT_URLS", None)  # or the tests would alert the developer's own desk
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

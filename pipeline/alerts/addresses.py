@@ -2,19 +2,22 @@
 
 import os
 import re
+import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
 from ..errors import SettingsError
 from ..settings.alerts import REFERENCE, Alerts
-from ..settings.load import FILE_NAME, parse_toml, read_text
+from ..settings.load import FILE_NAME, read_text
 from ..settings.section import fingerprint
 
 VARIABLE = "VOLHOUSE_ALERT_URLS"
 
 _BETWEEN = re.compile(r"[\s,]+(?=\w+://)")  # a comma also parts the recipients of one address
 _TABLE = re.compile(r"^[ \t]*\[[ \t]*alerts[ \t]*\].*?(?=^[ \t]*\[|\Z)", re.MULTILINE | re.DOTALL)
+_MOST_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -57,15 +60,10 @@ def addresses_of(alerts: Alerts) -> list[Address]:
 
 def alerts_alone(root: Path) -> Alerts:
     """What can be read of `[alerts]` in settings that are wrong, so that people can be told of that."""
-    path = root / FILE_NAME
-    try:
-        table = _TABLE.search(read_text(path))
-        keys = parse_toml(path, table[0])["alerts"] if table else {}
-    except SettingsError:
-        keys = {}
-    for kept in (keys, {"urls": keys.get("urls", ())}):
-        try:
-            return Alerts.model_validate(kept)
-        except ValueError:
-            continue
+    with suppress(SettingsError):
+        table = _TABLE.search(read_text(root / FILE_NAME))
+        lines = table[0].split("\n")[:_MOST_LINES] if table else []
+        for count in range(len(lines), 0, -1):  # the longest start of the table that is right
+            with suppress(ValueError, RecursionError):
+                return Alerts.model_validate(tomllib.loads("\n".join(lines[:count]))["alerts"])
     return Alerts()

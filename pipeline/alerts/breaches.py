@@ -40,7 +40,9 @@ def untold_breaches(snapshot: Snapshot, settings: Settings, record: Record) -> l
     return [text for *_, text in sorted(found)]
 
 
-def _advance(snapshot: Snapshot, record: Record, models: tuple[str, ...], levels: tuple[float, ...]) -> set[Key]:
+def _advance(
+    snapshot: Snapshot, record: Record, models: tuple[str, ...], levels: tuple[float, ...]
+) -> set[Key]:
     """Move each watch to its newest forecast. Returns those whose symbol is new."""
     instruments = snapshot.read(INSTRUMENTS).drop_nulls("fingerprint")
     stamps = snapshot.read(STAMPS).filter(result="forecasts")

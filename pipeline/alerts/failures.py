@@ -1,5 +1,6 @@
 """Failed runs, each told once for as long as it goes on."""
 
+import datetime as dt
 import re
 from collections.abc import Collection, Sequence
 
@@ -14,6 +15,7 @@ WAREHOUSE, SETTINGS = "warehouse", "settings"  # spells that are noticed while l
 
 _OPENINGS = {WAREHOUSE: "The warehouse cannot be read.", SETTINGS: "The settings cannot be used."}
 _MODELS = "models"
+_ONE_EVENT = dt.timedelta(hours=1)
 
 
 def cause_of(error: Exception) -> str:
@@ -21,16 +23,19 @@ def cause_of(error: Exception) -> str:
     return re.sub(r"://\S*@", "://***@", cause)  # a library may quote a URL with its password
 
 
-def step_failed(record: Record, step: str, cause: str, scope: Collection[str] = ()) -> list[str]:
-    """The alert, unless this cause is known from a spell of any step. Numbers in a cause may change."""
-    key = fingerprint(re.sub(r"[0-9a-f]{8,}|\d+", "", cause))
-    is_known = any(key in spell.causes for spell in record.failures.values())
+def step_failed(record: Record, step: str, cause: str, now: dt.datetime, scope: Collection[str] = ()) -> list[str]:
+    """The alert, unless this cause is known in this spell, or has just been told of another step."""
+    key = fingerprint(re.sub(r"[0-9a-f]{8,}|\d+", "", cause))  # times and process numbers change
     spell = record.failures.setdefault(step, Spell())
     spell.scope = sorted({*spell.scope, *scope})
     if key in spell.causes or len(spell.causes) >= MOST_CAUSES:
         return []
     spell.causes.append(key)
-    return [] if is_known else [f"{_OPENINGS.get(step, f'volhouse {step} failed.')} {cause}"]
+    record.causes_told = {told: time for told, time in record.causes_told.items() if now - time < _ONE_EVENT}
+    if key in record.causes_told:
+        return []
+    record.causes_told[key] = now
+    return [f"{_OPENINGS.get(step, f'volhouse {step} failed.')} {cause}"]
 
 
 def step_succeeded(record: Record, step: str, scope: Collection[str] | None = None) -> None:
@@ -38,7 +43,8 @@ def step_succeeded(record: Record, step: str, scope: Collection[str] | None = No
     if spell := record.failures.get(step):
         spell.scope = [] if scope is None else sorted(set(spell.scope) - set(scope))
         if not spell.scope:
-            del record.failures[step]
+            for key in record.failures.pop(step).causes:
+                record.causes_told.pop(key, None)
 
 
 def models_failed(record: Record, messages: Sequence[str]) -> list[str]:

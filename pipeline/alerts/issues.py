@@ -46,7 +46,9 @@ def untold_issues(snapshot: Snapshot, query: Query, record: Record) -> list[str]
 def _advance(query: Query, record: Record) -> set[str]:
     """Move each watch to its instrument's last day. Returns the symbols that a backfill has brought."""
     before, record.issues, backfilled = record.issues, {}, set()
-    spans = query("SELECT symbol, first_date::VARCHAR, last_date FROM instruments WHERE last_date IS NOT NULL")
+    spans = query(
+        "SELECT symbol, first_date::VARCHAR, last_date FROM instruments WHERE last_date IS NOT NULL"
+    )
     for symbol, first, last in spans.iter_rows():
         if is_backfill(watch := before.get(symbol), first, last):
             backfilled.add(symbol)

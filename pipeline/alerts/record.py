@@ -69,6 +69,7 @@ class Record(BaseModel):
     issues: dict[str, Watch] = {}  # by symbol
     standing: dict[str, list[str]] = {}  # by sort, the keys of troubles that have been told and still last
     failures: dict[str, Spell] = {}  # by step
+    causes_told: dict[str, dt.datetime] = {}  # of late, since one cause may fail several steps
     summary_on: dt.date | None = None
     outboxes: dict[str, Outbox] = {}  # by the key of an address
 
@@ -111,30 +112,29 @@ class RecordFile:
         self.path, self.damaged = path, False
         self.warnings: list[str] = []
         self._content = _content(path)
-        self._saved: Record | None = None
-        under, self.record = _unsaved.get(path, (None, Record()))
-        if under != self._content:
-            self.record = self._saved = Record()
-            if path.exists():
-                try:
-                    self.record = Record.model_validate(read_sealed(path)[0])
-                except (DamagedError, OSError, ValueError):
-                    self.damaged = True
-            self._saved = None if self.damaged else self.record.model_copy(deep=True)
+        self.record = Record()
+        if path in _unsaved and _unsaved[path][0] == self._content:
+            self.record = _unsaved[path][1]
+        elif path.exists():
+            try:
+                self.record = Record.model_validate(read_sealed(path)[0])
+            except (DamagedError, ValueError):
+                self.damaged = True
 
     def save(self) -> None:
         """A full disk must not silence its own alert, so this process then remembers the record."""
-        if self.record == self._saved:
+        text = sealed(self.record.model_dump(mode="json"))
+        if text.encode() == self._content:
             return
         try:
-            disk.replace_text(self.path, sealed(self.record.model_dump(mode="json")))
+            disk.replace_text(self.path, text)
             disk.sync(self.path.parent)
         except OSError as error:
             _unsaved[self.path] = _content(self.path), self.record
             self.warnings = [f"{self.path} cannot be written ({error.strerror}), so alerts may be repeated."]
         else:
             _unsaved.pop(self.path, None)
-            self._saved = self.record.model_copy(deep=True)
+            self._content = text.encode()
 
 
 @contextmanager

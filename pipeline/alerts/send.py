@@ -124,13 +124,14 @@ class _Round:
     def look(self, file: RecordFile, *, with_clock: bool) -> None:
         """Queue the news. Lateness waits for the end of a step, which may read the file that was lacking."""
         if isinstance(self._settings, SettingsError):
-            return self._fail(file.record, failures.SETTINGS, self._settings)
+            return self._fail(file.record, failures.SETTINGS, str(self._settings))
         failures.step_succeeded(file.record, failures.SETTINGS)
-        draft = file.record.model_copy(deep=True)  # a look that fails midway must mark nothing as known
+        # A look that fails midway must mark nothing as known.
+        draft = Record.model_validate(file.record.model_dump())
         try:
             self._find_news(draft, self._settings, with_clock)
         except Exception as error:
-            return self._fail(file.record, failures.WAREHOUSE, error)
+            return self._fail(file.record, failures.WAREHOUSE, failures.cause_of(error))
         if with_clock:
             failures.step_succeeded(draft, failures.WAREHOUSE)
         file.record = draft
@@ -168,7 +169,7 @@ class _Round:
         if step == "ingest" and only is None and isinstance(self._settings, Settings):
             scope = [feed.name for feed in self._settings.feeds]
         if causes:
-            self._queue(record, "failures", failures.step_failed(record, step, " ".join(causes), scope))
+            self._fail(record, step, " ".join(causes), scope)
         else:
             failures.step_succeeded(record, step, only)
 
@@ -187,8 +188,8 @@ class _Round:
                 self._queue(record, "late", late)
                 self._queue(record, "issues", stalled)
 
-    def _fail(self, record: Record, step: str, error: Exception) -> None:
-        self._queue(record, "failures", failures.step_failed(record, step, failures.cause_of(error)))
+    def _fail(self, record: Record, step: str, cause: str, scope: Sequence[str] = ()) -> None:
+        self._queue(record, "failures", failures.step_failed(record, step, cause, self.now, scope))
 
     def _queue(self, record: Record, kind: Kind, texts: list[str]) -> None:
         if kind in self._alerts.kinds:

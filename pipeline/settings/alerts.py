@@ -59,7 +59,11 @@ class Alerts(Section):
         """A model or a level that is never forecast would never be breached."""
         for model in self.models or ():
             if model not in models:
-                raise ValueError(f'"{model}" is in [alerts] models, but not in [forecast] models. Add it there')
+                raise ValueError(
+                    f'"{model}" is in [alerts] models, but not in [forecast] models. Add it there'
+                )
         for level in self.levels or ():
             if level not in levels:
-                raise ValueError(f"{level:g} is in [alerts] levels, but not in [forecast] levels. Add it there")
+                raise ValueError(
+                    f"{level:g} is in [alerts] levels, but not in [forecast] levels. Add it there"
+                )

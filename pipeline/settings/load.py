@@ -67,7 +67,7 @@ def read_text(path: Path) -> str:
             logger.warning(
                 "%s is not UTF-8, so it is read as Windows-1252: %s\nIf that is wrong, save it as UTF-8.",
                 path,
-                doubtful[0].strip(),
+                _without_urls(doubtful[0].strip()),
             )
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
@@ -96,10 +96,16 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             remedy = 'Name each instrument once, and quote a symbol with signs in it: [instrument."EUR/USD"].'
         else:
             remedy = 'Text goes in straight double quotes, as in name = "spy", and each key stands once.'
-        raise SettingsError(f"{path} is not valid TOML: {error}: {line[:200]}\n{remedy}") from None
+        cause = _without_urls(f"{error}: {line[:200]}")
+        raise SettingsError(f"{path} is not valid TOML: {cause}\n{remedy}") from None
     raise SettingsError(
         f"{path} is nested more than {MAX_DEPTH} levels deep.\nNo setting is. Correct its brackets and dots."
     )
+
+
+def _without_urls(quoted: str) -> str:
+    """A URL may hold a password or a token, so a quote from the file ends where one starts."""
+    return re.sub(r"(?s)//.*", "//…", quoted)
 
 
 def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
@@ -116,11 +122,11 @@ def _explain(path: Path, text: str, error: Mapping[str, Any]) -> str:
     elif error["type"] == "too_short":
         cause = "the list is empty. Give it at least one value"
     elif error["type"] == "tuple_type":
-        cause = f"it takes a list. Write {key} = [{error['input']!r}]"
+        cause = f"it takes a list. Write {key} = [{_without_urls(repr(error['input']))}]"
     elif error["type"] == "model_type" and place[0] == "instrument":
         cause = 'the table needs a symbol. Write [instrument.SPY], or [instrument."*"] for all'
     else:
-        cause = f"{error['msg']}, not {error['input']!r}"
+        cause = f"{error['msg']}, not {_without_urls(repr(error['input']))}"
     where = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
     line = _line_of(text, place[:-1] if error["type"] == "missing" else place)
     if not place and (quoted := re.match(r'"[^"]+"', cause)) and quoted[0] in text:
