@@ -23,7 +23,9 @@ def cause_of(error: Exception) -> str:
     return re.sub(r"://\S*@", "://***@", cause)  # a library may quote a URL with its password
 
 
-def step_failed(record: Record, step: str, cause: str, now: dt.datetime, scope: Collection[str] = ()) -> list[str]:
+def step_failed(
+    record: Record, step: str, cause: str, now: dt.datetime, scope: Collection[str] = ()
+) -> list[str]:
     """The alert, unless this cause is known in this spell, or has just been told of another step."""
     key = fingerprint(re.sub(r"[0-9a-f]{8,}|\d+", "", cause))  # times and process numbers change
     spell = record.failures.setdefault(step, Spell())

@@ -59,18 +59,18 @@ def _advance(query: Query, record: Record) -> set[str]:
 
 def _doubts(snapshot: Snapshot, watches: dict[str, Watch]) -> Iterator[str]:
     """`data_issues` dates a doubt by its first day ever, which would hide one that comes back."""
-    starts = [(symbol, watch.since - RECENT) for symbol, watch in watches.items()]
-    after = pl.DataFrame(starts, {"symbol": pl.String, "after": pl.Date}, orient="row")
+    starts = [(symbol, watch.since) for symbol, watch in watches.items()]
+    recent = pl.DataFrame(starts, {"symbol": pl.String, "start": pl.Date}, orient="row")
     runs = (
         snapshot.scan(DOUBTS, min((start for _, start in starts), default=dt.date.max))
-        .join(after.lazy(), on="symbol")
-        .filter(pl.col("date") > pl.col("after"))
+        .join(recent.lazy(), on="symbol")
+        .filter(pl.col("date") >= pl.col("start"))
         .sort("date", "symbol", "issue", "found", descending=[True, False, False, False])
-        .group_by("symbol", "issue", "detail", maintain_order=True)
-        .agg("date", pl.col("path", "found").first())
+        .group_by("symbol", "issue", maintain_order=True)
+        .agg("date", pl.col("path", "found", "detail").first())
         .collect()
     )
-    for symbol, issue, detail, days, path, found in runs.iter_rows():
+    for symbol, issue, days, path, found, detail in runs.iter_rows():
         if _is_news(watches[symbol], issue, days):
             more = f" It also concerns earlier days, from {days[-1]} on." if days[-1] < days[0] else ""
             yield _text(symbol, days[0], issue, path, f"{found}{more} {detail}")

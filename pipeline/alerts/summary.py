@@ -21,7 +21,7 @@ def summary_day(alerts: Alerts, now: dt.datetime) -> dt.date | None:
     """Today in the zone of the settings, if a summary's time has come today."""
     if alerts.summary is None:
         return None
-    local = now.astimezone(ZoneInfo(alerts.timezone))
+    local = now.astimezone(ZoneInfo(alerts.timezone)).replace(microsecond=0)
     due = next(CronSim(alerts.summary, local + dt.timedelta(seconds=1), reverse=True), None)
     return local.date() if due and due.date() == local.date() else None
 

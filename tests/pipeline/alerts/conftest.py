@@ -14,7 +14,7 @@ INSTRUMENT = 'calendar = "XNYS"\nstale_hours = 1e6'
 
 
 def calm(count):
-    """Returns of ±1% keep RiskMetrics' volatility at 1%, and so its 1% VaR at 2.33% and its 5% VaR at 1.64%."""
+    """Returns of ±1% keep RiskMetrics' volatility at 1%: its 1% VaR is 2.33%, and its 5% VaR 1.64%."""
     return [(-1) ** day for day in range(count)]
 
 

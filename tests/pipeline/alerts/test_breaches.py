@@ -28,8 +28,10 @@ def test_other_levels_and_models_count_only_when_asked_for_and_bring_no_history(
     desk.add(-2)  # between the 5% VaR and the 1% VaR
     assert desk.update() == []
     desk.alerts('models = ["twin"]\nlevels = [0.05]')
-    day = desk.add(2.2)  # The variance is now 0.94 + 0.06 × 4, and 1.645 × √1.18 = 1.79.
-    line = f"X, {day}: the return of +2.20% breached the short 5% VaR of +1.79% (twin)."
+    # From the mean square 34/31, the variance comes to 1 + 0.06 × 3 + 0.94³¹ × 3/31 = 1.194, and so the
+    # VaR to 1.645 × √1.194 = 1.797.
+    day = desk.add(2.2)
+    line = f"X, {day}: the return of +2.20% breached the short 5% VaR of +1.80% (twin)."
     assert desk.update() == [("1 VaR breach", line)]
 
 

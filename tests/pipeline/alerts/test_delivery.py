@@ -47,7 +47,8 @@ def test_dead_address_neither_blocks_nor_repeats_the_others_and_catches_up(desk,
         assert retry(desk) == retry(desk) == []
         assert (dead.take(), desk.hook.take()) == ([GONE], [])
     assert TOKEN not in waiting + caplog.text + repr(desk.project.settings)
-    assert not caplog.records
+    assert {entry.name for entry in caplog.records} <= {"filelock"}
+    caplog.clear()
     logging.getLogger("urllib3.connectionpool").debug("another's request")
     assert caplog.messages == ["another's request"]
 
@@ -114,7 +115,7 @@ def test_many_alerts_make_three_messages_and_each_is_recorded_as_it_arrives(desk
     path, sizes = desk.root / "warehouse/alerts/record.json", []
 
     def refuse_the_second():
-        sizes.append(path.read_text().count("xxx\""))
+        sizes.append(path.read_text().count('xxx"'))
         desk.hook.status = 500 if len(sizes) == 2 else 200
 
     desk.hook.before_answer = refuse_the_second

@@ -62,4 +62,6 @@ def test_summary_marks_a_stale_var_and_replaces_one_that_still_waits(desk, at):
     desk.commit()
     lines = at("03 12:30", patient=False)
     assert lines[1].startswith('Feed "vendor" is late')
-    assert [line.partition(":")[0] for line in lines if "% VaR" in line] == [f"X, {desk.DAYS[31]}, OUT OF DATE"]
+    assert [line.partition(":")[0] for line in lines if "% VaR" in line] == [
+        f"X, {desk.DAYS[31]}, OUT OF DATE"
+    ]

@@ -78,6 +78,8 @@ def test_doubt_that_goes_on_is_one_issue_and_is_news_again_after_a_pause(unwatch
     desk.write("a/T.csv", [row for place in range(4) for row in spaced(days[place], walk(79, place))])
     assert deliver("b", [1, 2, 3], 100) == []
     assert desk.column("SELECT date FROM doubted_days ORDER BY date") == days[1:4]
+    deliver("a", range(11), 0)
+    assert deliver("b", [10], 100) == [f"T, {days[10]}, inbox/b/T.csv: conflict"]
 
 
 def test_failure_is_told_once_for_each_spell_and_once_for_all_steps(desk):
