@@ -93,6 +93,12 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _alerts_have_forecasts(self) -> Self:
+        models = {model for owner in ("", *self.portfolios) for model in self.models_of(owner)}
+        self.alerts.check_forecast(models, self.forecast.levels)
+        return self
+
+    @model_validator(mode="after")
     def _series_exist(self) -> Self:
         for name in self.series:
             symbol, column = symbol_of(name), column_of(name)
