@@ -52,10 +52,10 @@ def explain(
     levels, models = project.settings.forecast.levels, project.settings.models_of(symbol)
     if not models:
         raise SettingsError("volhouse.toml: [forecast] models is empty. Add one, then run: volhouse run")
+    from ..pipeline.export import text
     from ..pipeline.queries.explanation import explaining
     from ..pipeline.queries.names import chosen_symbols, require_known
     from ..pipeline.queries.next_var import headline_level, model_states
-    from . import formats
 
     level = headline_level(levels) if level is None else level
     require_known("level", str(level), [str(each) for each in levels])
@@ -66,9 +66,9 @@ def explain(
         reasons = model_states(query, symbol).filter(model=model)["reason"].drop_nulls()
     rows = rows.filter(side=side.value) if side else rows
     if as_json or output_format is Format.json:
-        emit(formats.as_json(rows))
+        emit(text.as_json(rows))
     elif output_format is Format.csv:
-        emit(formats.as_csv(rows))
+        emit(text.as_csv(rows))
     else:
         _show(rows)
     if date is None:

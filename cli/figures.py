@@ -60,8 +60,8 @@ def plot(
 
 
 def make_report(project: Project) -> Path:
-    from ..pipeline.queries.explanation import explaining
-    from ..pipeline.report.pages import write_report
+    from ..pipeline.report.pages import update_report
 
-    with ProgressBars() as bars, project.snapshot() as query, explaining(project) as explain:
-        return write_report(query, project.root / "report", bars, project.settings, explain)
+    with ProgressBars() as bars:
+        update_report(project, bars, everything=True)
+    return project.root / "report" / "index.html"

@@ -121,9 +121,9 @@ def roll(
 ) -> None:
     """Forecast each day of a daily file from the days before it, and print the VaR as CSV."""
     from ..models.rolling import Schedule
+    from ..pipeline.export.text import as_csv
     from ..pipeline.queries.daily_file import Request, roll_file
     from ..pipeline.settings.forecast import Forecast
-    from .formats import as_csv
 
     usual = Forecast()
     window = window or max(usual.window, min_history or 0)

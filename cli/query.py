@@ -32,7 +32,7 @@ def sql(
     volhouse sql "FROM ticks('SPY', '2024-03-04') WHERE reason <> 'used'"
     """
     frame = open_project(context, folder).sql(sys.stdin.read() if query == "-" else query)
-    from .formats import as_csv, as_json
+    from ..pipeline.export.text import as_csv, as_json
     from .tables import show_table
 
     if output_format is Format.table:

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 from rich.cells import cell_len
 
-from .formats import as_text, with_iso_times
+from ..pipeline.export.text import as_text, with_iso_times
 from .terminal import emit, printable
 
 GAP = "  "

@@ -46,7 +46,18 @@ def write_file(path: Path, content: bytes) -> None:
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
-        raise VolhouseError(
-            f"{path}: it cannot be written ({error.strerror or error}).\n"
-            "Check the path, its permissions and the free space, then run the command again."
-        ) from error
+        raise unwritable(path, error) from error
+
+
+def unwritable(path: Path, error: OSError) -> VolhouseError:
+    return VolhouseError(
+        f"{path}: it cannot be written ({error.strerror or error}).\n"
+        "Check the path, its permissions and the free space, then run the command again."
+    )
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Those that `write_file` left when it was killed."""
+    for path in (*folder.glob(".*.part"), *folder.glob("*/.*.part")):
+        if re.fullmatch(r"\..+\.(html|css|js|json)\.\d+\.part", path.name):
+            path.unlink(missing_ok=True)

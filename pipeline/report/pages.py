@@ -1,52 +1,66 @@
 """The offline HTML report: an overview, and a page for each instrument."""
 
+import re
+import time
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import vl_convert
-from altair.utils.schemapi import debug_mode
 
 from .. import wording
-from ..errors import SettingsError, VolhouseError
-from ..queries.explanation import CAUSES, Explain
+from ..errors import DamagedError, SettingsError, VolhouseError
+from ..project import Project
+from ..queries.explanation import CAUSES, Explain, explaining
 from ..queries.verdicts import verdicts
 from ..settings.schema import Settings
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.store import Warehouse
 from ..warehouse.views import Query
 from ..work import Progress
 from . import table_rows
-from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
-from .day import draw_day
+from .charts import VEGA_LITE
 from .files import MARK, page_name, starts_with_mark, write_file
-from .instrument_data import Instrument, list_instruments
-from .kinds import FIGURES
+from .fingerprints import page_fingerprints, table_hashes
+from .instrument_data import Instrument, list_instruments, outdated_by_others
+from .instrument_page import instrument_page
+from .record import Page, Record, keeping_record, stamp_of
 
 _PAGES, _ASSETS = "instruments", "assets"
-_DOUBTED_DAYS = 3  # the newest, drawn on an instrument's page
 _TEMPLATES = Path(__file__).with_name("templates")
+_WRITTEN = re.compile(rb"Written by volhouse on [^<]*</footer>")
 
 
-@dataclass(frozen=True)
-class _View:
-    """A figure for one model, or for all: Vega-Lite specs and their caption, or why there are none."""
+def update_report(project: Project, progress: Progress | None = None, *, everything: bool = False) -> int:
+    """Bring `report/` up to date, and return the number of pages rewritten, the overview among them.
 
-    model: str | None
-    text: str
-    specs: list[dict[str, Any]] = field(default_factory=list)
-    fold: str | None = None
-
-
-@dataclass(frozen=True)
-class _DoubtedDay:
-    date: date
-    issues: list[tuple[str, str]]  # each with its detail
-    view: _View
+    It draws only the pages whose inputs have changed, unless `everything` is set. `progress` is called after
+    each of them. If that raises, the finished pages stay, and the next call goes on from there.
+    """
+    folder = project.root / "report"
+    _check_index(folder)
+    patience = project.settings.warehouse.lock_seconds
+    with (
+        keeping_record(folder, patience) as record,
+        _one_commit(project) as (settings, snapshot, query, explain),
+    ):
+        failures: list[VolhouseError] = []
+        query, explain = _noting(query, VolhouseError, failures), _noting(explain, DamagedError, failures)
+        record.tables = table_hashes(snapshot, None if everything else record.tables)
+        outdated = outdated_by_others(snapshot, settings)
+        instruments = [
+            replace(each, outdated=outdated.get(each.symbol, {}))
+            for each in list_instruments(query, settings)
+        ]
+        inputs = page_fingerprints(instruments, settings, record.tables)
+        writer = _Writer(folder, record, inputs, explain, failures, everything=everything)
+        return writer.write(instruments, progress)
 
 
 def write_report(
@@ -56,34 +70,142 @@ def write_report(
     settings: Settings | None = None,
     explain: Explain | None = None,
 ) -> Path:
-    """Write the report into `folder`, in place of an earlier one, and return the path of its index."""
-    index = folder / "index.html"
-    if index.exists() and not starts_with_mark(index):
+    """Write the whole report into `folder`, in place of an earlier one, and return the path of its index."""
+    _check_index(folder)
+    writer = _Writer(folder, Record(), {}, explain, [], everything=True)
+    writer.write(list_instruments(query, settings), progress)
+    return folder / "index.html"
+
+
+class _Writer:
+    def __init__(
+        self,
+        folder: Path,
+        record: Record,
+        inputs: Mapping[str, str],
+        explain: Explain | None,
+        failures: list[VolhouseError],
+        *,
+        everything: bool,
+    ) -> None:
+        self._folder, self._pages, self._inputs = folder, record.pages, inputs
+        self._explain, self._failures = explain, failures
+        self._put = _write_anyway if everything else _write_if_changed
+        self._everything = everything
+        self._templates = _templates()
+
+    def write(self, instruments: list[Instrument], progress: Progress | None) -> int:
+        """It empties `instruments`, so that only one instrument's frames are in memory."""
+        symbols = [each.symbol for each in instruments]
+        current = set(filter(self._is_current, symbols))
+        waiting = [each for each in instruments if self._everything or each.symbol not in current]
+        # The longest undrawn go first, so that a report which is often interrupted still reaches them all.
+        waiting.sort(key=lambda each: page.drawn if (page := self._pages.get(each.symbol)) else 0)
+        instruments.clear()
+        _write_assets(self._folder / _ASSETS)
+        written, total = 0, len(waiting)
+        try:
+            while waiting:
+                instrument = waiting.pop(0)
+                written += self._draw(instrument)
+                current.add(instrument.symbol)
+                if progress:
+                    progress("Writing the report", total - len(waiting), total)
+        except BaseException:
+            with suppress(VolhouseError):
+                self._write_overview(symbols, current)
+            raise
+        written += self._write_overview(symbols, current)
+        self._remove_others(symbols)
+        return written
+
+    def _path(self, symbol: str) -> Path:
+        return self._folder / _PAGES / page_name(symbol)
+
+    def _is_current(self, symbol: str) -> bool:
+        page = self._pages.get(symbol)
+        return bool(page) and (page.inputs, page.stamp) == (
+            self._inputs[symbol],
+            stamp_of(self._path(symbol)),
+        )
+
+    def _draw(self, instrument: Instrument) -> bool:
+        symbol, path = instrument.symbol, self._path(instrument.symbol)
+        self._failures.clear()
+        written = self._put(path, instrument_page(self._templates, instrument, self._explain).encode())
+        row = table_rows.overview_row(instrument, path.name)
+        self._pages[symbol] = Page(
+            inputs="" if self._failures else self._inputs.get(symbol, ""),
+            stamp=stamp_of(path),
+            drawn=time.time(),
+            row=self._templates.get_template("overview_row.html").render(row=row),
+            concerns=row.concerns,
+        )
+        return written
+
+    def _write_overview(self, symbols: list[str], current: set[str]) -> bool:
+        """An instrument that is still to be drawn gets no numbers, since its former ones may be wrong."""
+        pages = {symbol: self._pages[symbol] if symbol in current else None for symbol in symbols}
+        counts = Counter(concern for page in pages.values() if page for concern in page.concerns)
+        text = self._templates.get_template("index.html").render(pages=pages, counts=counts)
+        return self._put(self._folder / "index.html", text.encode())
+
+    def _remove_others(self, symbols: list[str]) -> None:
+        for symbol in self._pages.keys() - set(symbols):
+            del self._pages[symbol]
+        names = set(map(page_name, symbols))
+        for page in (self._folder / _PAGES).glob("*.html"):
+            if page.name not in names and starts_with_mark(page):
+                page.unlink(missing_ok=True)
+
+
+@contextmanager
+def _one_commit(project: Project) -> Iterator[tuple[Settings, Snapshot, Query, Explain]]:
+    """The readers take the newest commit and settings one by one, so they are taken again if either moved."""
+    while True:
+        settings = project.settings
+        warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+        with ExitStack() as stack:
+            newest = warehouse.newest()
+            snapshot = stack.enter_context(warehouse.reading())
+            query, explain = stack.enter_context(project.snapshot()), stack.enter_context(explaining(project))
+            if warehouse.newest() == newest and project.settings.model_dump() == settings.model_dump():
+                yield settings, snapshot, query, explain
+                return
+
+
+def _noting(read: Callable[..., Any], kind: type[VolhouseError], failures: list[VolhouseError]) -> Any:
+    """A page shows some errors in place of a figure. It must be drawn again, since they may pass."""
+
+    def noted(*arguments: Any) -> Any:
+        try:
+            return read(*arguments)
+        except kind as error:
+            failures.append(error)
+            raise
+
+    return noted
+
+
+def _check_index(folder: Path) -> None:
+    if (index := folder / "index.html").exists() and not starts_with_mark(index):
         raise SettingsError(
             f"{index}: it is not part of a volhouse report, so it was left as it is.\n"
             "Move it away, or write the report into another folder."
         )
-    waiting = list_instruments(query, settings)
-    total = len(waiting)
-    templates = _templates()
-    _write_assets(folder / _ASSETS)
 
-    overview = []
-    while waiting:
-        instrument = waiting.pop(0)  # off the list, so that only one instrument's frames are in memory
-        name = page_name(instrument.symbol)
-        write_file(folder / _PAGES / name, _instrument_page(templates, instrument, explain).encode())
-        overview.append(table_rows.overview_row(instrument, name))
-        if progress:
-            progress("Writing the report", len(overview), total)
-    counts = Counter(concern for row in overview for concern in row.concerns)
-    write_file(index, templates.get_template("index.html").render(rows=overview, counts=counts).encode())
 
-    current = {row.page for row in overview}
-    for page in (folder / _PAGES).glob("*.html"):
-        if page.name not in current and starts_with_mark(page):
-            page.unlink(missing_ok=True)
-    return index
+def _write_anyway(path: Path, content: bytes) -> bool:
+    write_file(path, content)
+    return True
+
+
+def _write_if_changed(path: Path, content: bytes) -> bool:
+    """A file that would differ only in its time of writing is left alone."""
+    with suppress(OSError):
+        if _WRITTEN.sub(b"", path.read_bytes()) == _WRITTEN.sub(b"", content):
+            return False
+    return _write_anyway(path, content)
 
 
 def _templates() -> jinja2.Environment:
@@ -109,56 +231,10 @@ def _templates() -> jinja2.Environment:
 
 def _write_assets(folder: Path) -> None:
     for name in ("report.css", "report.js"):
-        write_file(folder / name, (_TEMPLATES / name).read_bytes())
+        _write_if_changed(folder / name, (_TEMPLATES / name).read_bytes())
     # Bundling takes seconds, so a bundle of the same versions is kept.
     stamp = f"/* Vega, Vega-Lite {VEGA_LITE} and Vega-Embed (BSD 3-Clause), from vl-convert "
     stamp += f"{version('vl-convert-python')} */\n"
     if not starts_with_mark(folder / "vega.js", stamp):
         bundle = vl_convert.javascript_bundle(vl_version=VEGA_LITE)  # pyright: ignore[reportCallIssue]
         write_file(folder / "vega.js", (stamp + bundle).encode())
-
-
-def _instrument_page(templates: jinja2.Environment, instrument: Instrument, explain: Explain | None) -> str:
-    models = instrument.models or [None]
-    figures = [
-        (figure, [_view(partial(figure.draw, instrument, model), model) for model in own])
-        for figure in FIGURES
-        for own in [models if figure.by_model else [None]]
-        if instrument.last_date
-    ]
-    doubted = [
-        _DoubtedDay(day, rows.drop("date").rows(), _view(partial(draw_day, instrument, day)))
-        for day in instrument.doubts["date"].unique(maintain_order=True).head(_DOUBTED_DAYS)
-        for rows in [instrument.doubts.filter(date=day)]
-    ]
-    return templates.get_template("instrument.html").render(
-        instrument=instrument,
-        headlines=[table_rows.headline(instrument, model) for model in models],
-        changes=_changes(instrument, explain) if explain else {},
-        figures=figures,
-        doubted=doubted,
-        config=CONFIG,
-    )
-
-
-def _changes(instrument: Instrument, explain: Explain) -> dict[str, list[dict[str, Any]] | str]:
-    """For each current forecast, the parts of its change on each side, or why there are none."""
-    changes = {}
-    current = instrument.next_day.filter(level=instrument.headline_level or 0, side="long")
-    for model, day, level in current.select("model", "date", "level").iter_rows():
-        try:
-            changes[model] = explain(instrument.symbol, model, day, level).to_dicts()
-        except VolhouseError as reason:
-            changes[model] = str(reason)
-    return changes
-
-
-def _view(draw: Callable[[], Drawing], model: str | None = None) -> _View:
-    # Checking against Vega-Lite's schema would take most of the time; `save_plot` and its tests do it.
-    with debug_mode(False):
-        try:
-            drawing = draw()
-        except NothingToDrawError as reason:
-            return _View(model, str(reason))
-        specs = [panel.to_dict(validate=False) for panel in drawing.panels]
-    return _View(model, drawing.caption, specs, drawing.fold)

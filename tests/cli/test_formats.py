@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from volhouse.cli.formats import as_csv, as_json
 from volhouse.cli.tables import table_lines
+from volhouse.pipeline.export.text import as_csv, as_json
 
 ROWS = st.lists(
     st.tuples(st.text(), st.floats(allow_nan=False, allow_infinity=False), st.integers(-(2**63), 2**63 - 1))

@@ -1,4 +1,4 @@
-"""Reads files behind a URL with fsspec. A backend's errors become `OSError`s, with secrets blanked."""
+"""Files behind a URL, through fsspec. A backend's errors become `OSError`s, with secrets blanked."""
 
 import errno
 import hashlib
@@ -47,14 +47,19 @@ def decoded(url: str, name: str) -> str:
     return unquote(name) if url.startswith(("http://", "https://")) else name
 
 
-def split(feed: Feed) -> tuple[str, list[str]]:
-    """A feed's URL up to its first wildcard, and the parts from there on.
+def has_credentials(url: str) -> bool:
+    """Such a URL is refused without being shown, since a file's URL is stored and shown as its name."""
+    protocol, _, rest = url.partition("://")
+    return bool(_CREDENTIALS.search(url)) or (
+        protocol.lower() in _OBJECT_STORES and ":" in rest.split("/")[0]
+    )
 
-    A file's URL is stored and shown as its name, so one with credentials is refused without being shown.
-    """
+
+def split(feed: Feed) -> tuple[str, list[str]]:
+    """A feed's URL up to its first wildcard, and the parts from there on."""
     protocol, _, rest = feed.path.partition("://")
     host, *parts = rest.split("/")
-    if _CREDENTIALS.search(feed.path) or (protocol.lower() in _OBJECT_STORES and ":" in host):
+    if has_credentials(feed.path):
         fault = "holds a password or a query.\nRemove it, and give credentials in the environment"
     elif "::" in protocol or "://" in rest:
         fault = "chains several URLs.\nGive only the last, since archives are unpacked anyway"
@@ -110,6 +115,29 @@ def download(url: str, target: Path) -> None:
         store.get_file(path, str(target))
 
 
+def upload(source: Path, url: str) -> None:
+    """Readers see the former file or all of the new one. An object store sees to that by itself."""
+    with _backend(url) as (store, path):
+        if url.partition("://")[0] in _OBJECT_STORES:
+            store.put_file(str(source), path)
+            return
+        folder, _, name = path.rpartition("/")
+        partial = f"{folder}/.{name}.volhouse.part"
+        store.makedirs(folder or "/", exist_ok=True)
+        store.put_file(str(source), partial)
+        store.mv(partial, path)
+
+
+def remove(url: str) -> None:
+    """Delete a file, and its folder if that is then empty."""
+    with _backend(url) as (store, path):
+        with suppress(FileNotFoundError):
+            store.rm_file(path)
+        if url.partition("://")[0] not in _OBJECT_STORES:
+            with suppress(OSError):
+                store.rmdir(path.rpartition("/")[0])
+
+
 def content_hash(url: str) -> str:
     digest = hashlib.sha256()
     # A block size of 0 streams from web servers, not all of which serve ranges.
@@ -159,9 +187,7 @@ def _backend(url: str) -> Iterator[tuple[Any, str]]:
         remedy = "Run: pip install s3fs" if protocol in ("s3", "s3a") else f"{error}."
         raise SettingsError(f"{url}: the package that reads {protocol}:// is missing.\n{remedy}") from None
     except ValueError:
-        raise SettingsError(
-            f"{url}: fsspec knows no protocol {protocol}://.\nCorrect the feed's path in volhouse.toml."
-        ) from None
+        raise SettingsError(f"{url}: fsspec knows no protocol {protocol}://.\nCorrect the path.") from None
     try:
         store, path = fsspec.url_to_fs(url)
         store.invalidate_cache()

@@ -1,4 +1,4 @@
-"""A query's result as CSV or JSON, at full precision."""
+"""Rows as CSV or JSON, at full precision."""
 
 import json
 import math
@@ -9,19 +9,31 @@ from decimal import Decimal
 import polars as pl
 
 CHUNK_ROWS = 50_000
+_FORMULA = r"^(['\t\r\n]|\s*[-=+@])"
 
 
-def as_csv(frame: pl.DataFrame) -> Iterator[str]:
-    """RFC 4180 with a header. Null is an empty field, and the empty string is `""`."""
-    frame = with_iso_times(frame)
-    frame = frame.with_columns(
+def as_csv(frame: pl.DataFrame, *, header: bool = True, inert: bool = False) -> Iterator[str]:
+    """RFC 4180. Null is an empty field, and the empty string is `""`.
+
+    With `inert`, an apostrophe goes before text that a spreadsheet could run as a formula, and before text
+    that starts with an apostrophe itself, so that a program can undo it.
+    """
+    if inert:
+        frame = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${0}"))
+    frame = flattened(with_iso_times(frame))
+    if header:
+        yield frame.clear().write_csv()
+    for chunk in frame.iter_slices(CHUNK_ROWS):
+        yield chunk.write_csv(include_header=False)
+
+
+def flattened(frame: pl.DataFrame) -> pl.DataFrame:
+    """With text in place of the types that a cell cannot hold, such as lists."""
+    return frame.with_columns(
         pl.Series(column.name, [None if v is None else as_text(v) for v in column.to_list()], pl.String)
         for column in frame
         if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object)
     )
-    yield frame.clear().write_csv()
-    for chunk in frame.iter_slices(CHUNK_ROWS):
-        yield chunk.write_csv(include_header=False)
 
 
 def as_json(frame: pl.DataFrame) -> Iterator[str]:
