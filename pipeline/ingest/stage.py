@@ -25,6 +25,7 @@ from .days.trading_hours import has_new_calendar, note_changed_hours
 from .deliveries.day_limit import DayLimit
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
+from .deliveries.lost_ticks import days_with_lost_ticks, measured_without
 from .deliveries.survey import Arrival, Survey, routing_fingerprint, settled_stamps, survey
 from .portfolios.changes import absent_members, outdated_portfolios
 from .result import IngestResult
@@ -100,13 +101,13 @@ class Ingestion:
                     result.waiting.append(arrival.source.path)
             if not (ready or has_work):
                 return result
-            ledger = self._ledger(transaction, found)
+            ledger = self.ledger(transaction, found)
             with stage("read-files") as problems, meanwhile(_load_kernels):
                 earlier = len(result.refused)
                 accepted = self._deliver(transaction, ledger, ready, hashes, result)
                 problems += result.refused[earlier:]
             with stage("measure-days"):
-                measured, files, notes = self._measure(transaction, ledger)
+                measured, files, notes = self.measure(transaction, ledger)
             files, staged = files.filter(pl.col("delivery").is_in(accepted)), transaction.staged
             hashes.save()
             result.warnings.extend(
@@ -127,14 +128,14 @@ class Ingestion:
     def forget(self, paths: list[str]) -> list[str]:
         """Withdraw the first of these spellings of a path that is known. Returns the symbols that changed."""
         with self.warehouse.writing() as transaction:
-            ledger = self._ledger(transaction, Survey())
+            ledger = self.ledger(transaction, Survey())
             ledger.forget(paths)
-            measured, _, notes = self._measure(transaction, ledger)
+            measured, _, notes = self.measure(transaction, ledger)
         for note in notes:
             logging.getLogger("volhouse").warning("%s", note)
         return sorted(measured["symbol"])
 
-    def _ledger(self, transaction: Transaction, found: Survey) -> Ledger:
+    def ledger(self, transaction: Transaction, found: Survey) -> Ledger:
         for table, instrument in self.settings.instruments.items():
             check_calendar(table, instrument)
         return Ledger(transaction, found, routing_fingerprint(self.settings))
@@ -150,7 +151,7 @@ class Ingestion:
         """Read the files, note in `result` those that stay out, and return the deliveries accepted."""
         accepted, limit = [], DayLimit(transaction.staged)
         ledger.expect(ready)
-        for loaded in self._load(ready, limit.rows):
+        for loaded in self.load(ready, limit.rows):
             if loaded.accepted:
                 loaded.refuse_large(limit.admit(loaded.arrival.source.path, loaded.segments))
             source = loaded.arrival.source
@@ -177,7 +178,7 @@ class Ingestion:
                     accepted.append(delivery)
         return accepted
 
-    def _load(self, arrivals: list[Arrival], row_limit: int) -> Iterator["Loaded"]:
+    def load(self, arrivals: list[Arrival], row_limit: int) -> Iterator["Loaded"]:
         from .deliveries.load_file import load
 
         meter = Meter(self.progress, "Reading files", sum(arrival.source.size for arrival in arrivals))
@@ -187,7 +188,7 @@ class Ingestion:
             yield from spread(read, jobs, meter, at_once=1 if large else None)
         meter.finish()
 
-    def _measure(
+    def measure(
         self, transaction: Transaction, ledger: Ledger
     ) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
         """The symbols measured, each with its first changed day; the table of files; notes for the user."""
@@ -198,6 +199,7 @@ class Ingestion:
         declared = read_declared(self.root, self.settings)
         job = Measuring(transaction, self.settings, self.warehouse.ticks, declared, time.time_ns())
         before = transaction.staged.read(INSTRUMENTS), transaction.staged.read(TRADING_HOURS)
+        kept = days_with_lost_ticks(transaction.staged)
         measured, notes = update_measures(job, ledger.close(), self.progress)
         note_changed_hours(transaction, *before)
         storing = Meter(self.progress, "Storing", 1)
@@ -205,4 +207,8 @@ class Ingestion:
         files = recount(transaction)
         transaction.flush()
         storing.finish()
-        return pl.concat([measured, portfolios]), files, notes + more_notes
+        return (
+            pl.concat([measured, portfolios]),
+            files,
+            notes + more_notes + measured_without(kept, transaction.staged),
+        )

@@ -87,6 +87,7 @@ class Warehouse:
     @contextmanager
     def committing(self, base: Snapshot) -> Iterator[Transaction]:
         """The caller holds the lock."""
+        self._make_folders()
         transaction = Transaction(base, self.staging)
         try:
             yield transaction
@@ -160,8 +161,7 @@ class Warehouse:
     def recover(self) -> Snapshot:
         """Leave a newest snapshot of today's format, and nothing half done. The caller holds the lock."""
         marker = _opened(folder) if (folder := self.newest()) else None
-        for folder in (self.snapshots, self.copies, self.ticks, self.cache):
-            folder.mkdir(exist_ok=True)
+        self._make_folders()
         if self.staging.exists():
             self._clear_staging(sweep=marker is not None)
         if marker is None or not marker.is_current:
@@ -189,6 +189,10 @@ class Warehouse:
                 raise
             self._warn_of_views(error)  # on Windows, a client that has the file open keeps it in place
         return read_marker(marker.snapshot.folder).snapshot  # the views may have renewed an empty one
+
+    def _make_folders(self) -> None:
+        for folder in (self.snapshots, self.copies, self.ticks, self.cache):
+            folder.mkdir(exist_ok=True)
 
     def _commit(self, staged: Snapshot) -> None:
         last = self.last_committed()

@@ -30,6 +30,7 @@ class Transaction:
         self.staged = Snapshot(staging / "next", dict(base.checksums))
         self.changed = False
         self.dropped_ticks = False
+        self.withheld: dict[Table, list[pl.DataFrame]] = {}  # new rows of these tables end here instead
         self._spill = staging / "spill"
         self._changes: dict[Table, _Changes] = defaultdict(_Changes)
         self._buffered = 0
@@ -50,7 +51,9 @@ class Transaction:
             self._changes[table].scopes[tuple(scope.columns)].append(scope)
 
     def insert(self, table: Table, rows: pl.DataFrame) -> None:
-        if rows.height:
+        if rows.height and table in self.withheld:
+            self.withheld[table].append(table.conform(rows))
+        elif rows.height:
             rows = table.conform(rows)
             self._changes[table].rows.append(rows)
             self._buffered += rows.estimated_size()

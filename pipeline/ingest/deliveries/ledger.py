@@ -8,7 +8,7 @@ import polars as pl
 
 from ....models.spelling import did_you_mean
 from ...errors import SettingsError
-from ...warehouse.tables import DAILY_FILES, FILES, REJECTED_TICKS, SEGMENTS
+from ...warehouse.tables import DAILY_FILES, FILES, LOST_TICKS, REJECTED_TICKS, SEGMENTS, Table
 from ...warehouse.transaction import Transaction
 from .survey import Arrival, Survey, reading_fingerprint
 
@@ -100,12 +100,16 @@ class Ledger:
             row |= {"status": "forgotten", "error": None, "skipped": []}
             self._masks[row["delivery"]] = _ALL_TIME
 
+    def touch(self, spans: pl.DataFrame) -> None:
+        """Have the days of these spans measured again, though no file has changed."""
+        self._touched.append(spans.select(_SPAN))
+
     def close(self) -> pl.DataFrame:
         """Flush the files and segments, and return the spans in which ticks came or went."""
         if self._masks:
             self._apply_masks()
         self._transaction.overwrite(FILES, pl.DataFrame(list(self._rows.values()), schema=FILES.columns))
-        self._transaction.flush(SEGMENTS)
+        self._transaction.flush(SEGMENTS, LOST_TICKS)
         return pl.concat(self._touched, rechunk=True)
 
     def _store(self, delivery: int, loaded: "Loaded") -> None:
@@ -131,21 +135,26 @@ class Ledger:
             schema=dict.fromkeys(("delivery", "start", "end"), pl.Int64),
             orient="row",
         )
-        old = transaction.staged.scan(SEGMENTS).filter(pl.col("delivery").is_in(list(self._masks))).collect()
+        left = pl.concat(self._cut(table, masks) for table in (SEGMENTS, LOST_TICKS))
+        transaction.dropped_ticks = True
+        spent = masks.join(left, on="delivery", how="anti").select("delivery", date=None)
+        transaction.delete(REJECTED_TICKS, spent)
+        for delivery in set(spent["delivery"]) & set(self._rows):
+            self._rows[delivery]["fingerprint"] = None
+
+    def _cut(self, table: Table, masks: pl.DataFrame) -> pl.DataFrame:
+        """Take the masked times out of the segments, and return the deliveries of those that are left."""
+        transaction = self._transaction
+        old = transaction.staged.scan(table).filter(pl.col("delivery").is_in(list(self._masks))).collect()
         old = old.join(masks, on="delivery")
         overlaps = (pl.col("first") <= pl.col("end")) & (pl.col("last") >= pl.col("start"))
         hit = old.filter(overlaps)
         before = hit.filter(pl.col("first") < pl.col("start")).with_columns(last=pl.col("start") - 1)
         after = hit.filter(pl.col("last") > pl.col("end")).with_columns(first=pl.col("end") + 1)
-        transaction.delete(SEGMENTS, hit.select(SEGMENTS.order))
-        transaction.insert(SEGMENTS, pl.concat([before, after]))
-        transaction.dropped_ticks = True
-        self._touched.append(hit.select(_SPAN))
-        left = pl.concat([old.filter(~overlaps), before, after])
-        spent = masks.join(left, on="delivery", how="anti").select("delivery", date=None)
-        transaction.delete(REJECTED_TICKS, spent)
-        for delivery in set(spent["delivery"]) & set(self._rows):
-            self._rows[delivery]["fingerprint"] = None
+        transaction.delete(table, hit.select(*table.order, "delivery"))
+        transaction.insert(table, pl.concat([before, after]))
+        self.touch(hit)
+        return pl.concat([old.filter(~overlaps), before, after]).select("delivery")
 
 
 def recount(transaction: Transaction) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from ...settings.feed import Feed
 from ...settings.schema import Settings
 from ...settings.section import fingerprint
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import FILES, SEGMENTS
+from ...warehouse.tables import FILES, LOST_TICKS, SEGMENTS
 from ...wording import counted, listed
 from .day_limit import day_limit
 from .hashes import Hashes
@@ -84,7 +84,7 @@ def survey(
     files = snapshot.scan(FILES).drop("skipped").collect()
     misrouted, still_right = _rerouted(snapshot, settings)
     result = Survey(still_right=still_right)
-    rows = files.to_dicts()
+    rows, lost = files.to_dicts(), set(snapshot.read(LOST_TICKS)["delivery"].unique())
     current = {(row["feed"], row["path"]): row for row in rows if row["current"]}
     forgotten = {row["path"]: row for row in current.values() if row["status"] == "forgotten"}
     fingerprints = {feed.name: reading_fingerprint(feed) for feed in settings.feeds}
@@ -109,6 +109,8 @@ def survey(
             result.arrivals.append(arrival)
         elif row["status"] == "refused":
             result.problems.append(row["error"])
+        elif row["delivery"] in lost:
+            result.arrivals.append(arrival)
         else:
             result.unchanged += 1
             result.first_format += row["arrival"] is None
