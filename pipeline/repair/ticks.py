@@ -108,7 +108,7 @@ def _enter_lost(transaction: Transaction, chunks: Collection[str], unindexed: li
 def _arrivals(
     ingestion: Ingestion, rows: list[dict[str, Any]]
 ) -> tuple[list[Arrival], dict[tuple[str, str], list[dict[str, Any]]], dict[int, str]]:
-    """The files to read; by feed and path, the deliveries that they may hold; and why the others have none."""
+    """The files to read; by feed and path, the deliveries that they may hold; and why others have none."""
     by_path, reasons, present = {}, {}, {}
     for feed in ingestion.settings.feeds:
         if any(row["feed"] == feed.name for row in rows):
