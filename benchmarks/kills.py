@@ -1,5 +1,7 @@
 """kill -9 at random moments of ingest and refresh on simulated prices: does a rerun equal a clean run?
 
+Every stored table is compared, less the times of day. `verify` runs after each kill and after each rerun.
+
 python benchmarks/kills.py                       # 100 kills
 python benchmarks/kills.py --rounds 9 --seed 2
 """
@@ -30,10 +32,11 @@ def main() -> None:
         for kill in kill_rounds(build_stages(folder), folder, options.rounds, options.seed):
             faults = [f"table {name} differs" for name in kill.differing]
             faults += [f"{name} is left" for name in kill.leftovers]
+            faults += kill.damage
             steps[STEPS[kill.commits]] += 1
             debris += kill.debris
             failed += bool(faults)
-            verdict = ", ".join(faults) or "same tables, nothing left"
+            verdict = ", ".join(faults) or "same tables, nothing left, no damage"
             print(f"{kill.stage:10} {kill.moment:6.3f} s  {STEPS[kill.commits]:20} {verdict}", flush=True)
     where = ", ".join(f"{steps[step]} {step}" for step in STEPS)
     print(f"{options.rounds} kills ({where}); {debris} left a staging folder; {failed} failed.")

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import tarfile
+from itertools import zip_longest
 from pathlib import Path
 
 import polars as pl
@@ -120,9 +121,7 @@ _ALIKE = [
     [name for name, table in TABLES.items() if table.result == result and not table.stored_twice]
     for result in ("days", "portfolios", "forecasts", "backtests", "comparison", "horizons", "facts")
 ]
-TURNS = [[name] for name in _ALIKE[0]] + [
-    [names[turn] for names in _ALIKE[1:] if turn < len(names)] for turn in range(max(map(len, _ALIKE[1:])))
-]
+TURNS = [[name for name in names if name] for names in zip_longest(*_ALIKE)]
 
 
 @pytest.mark.parametrize("turn", range(len(TURNS)), ids=["+".join(names) for names in TURNS])

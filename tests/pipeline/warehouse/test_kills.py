@@ -16,7 +16,7 @@ pytestmark = pytest.mark.whole_warehouse
 def test_rerun_after_a_kill_at_a_random_moment_equals_a_clean_run(stages, tmp_path):
     rounds = list(kill_rounds(stages, tmp_path, 3, seed=2))
     assert [kill.stage for kill in rounds] == list(stages)
-    assert [kill for kill in rounds if kill.differing or kill.leftovers] == []
+    assert [kill for kill in rounds if kill.differing or kill.leftovers or kill.damage] == []
 
 
 def test_comparison_notices_a_correction_and_an_orphan(stages, tmp_path):
