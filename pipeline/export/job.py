@@ -81,7 +81,7 @@ def _commit(snapshot: Snapshot) -> int | None:
 
 
 def _write(snapshot: Snapshot, views: list[View], place: Place, progress: Progress | None) -> Record:
-    from .streams import streaming
+    from ..warehouse.views import streaming
     from .writers import WRITERS
 
     target, commit, committed = place.target, _commit(snapshot), None

@@ -12,9 +12,8 @@ from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.worksheet import Worksheet
 
 from ..errors import SettingsError
-from ..warehouse.views import View
+from ..warehouse.views import Stream, View
 from .record import INFO, Origin
-from .streams import Stream
 from .text import flattened
 
 MAX_ROWS = 1_048_575  # below the header

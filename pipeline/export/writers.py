@@ -11,9 +11,8 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from ..settings.export import Format
-from ..warehouse.views import View, _identifier, _literal
+from ..warehouse.views import Stream, View, _identifier, _literal
 from .record import INFO, Origin
-from .streams import Stream
 from .text import as_csv
 from .workbook import write_workbook
 

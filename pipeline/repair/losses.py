@@ -41,11 +41,11 @@ def lost_ticks(snapshot: Snapshot, reasons: dict[int, str]) -> list[str]:
     measured = snapshot.scan(DAILY_FILES).select(key).join(lost.lazy(), on=key, how="semi").collect()
     for (delivery, path), rows in lost.sort(key).group_by("delivery", "path", maintain_order=True):
         symbols = [
-            f"{symbol} from {days['date'][0]} to {days['date'][-1]} ({counted(days.height, 'day')})"
+            f"{symbol} from {days['date'][0]} to {days['date'][-1]} ({counted(days.height, 'day')} in UTC)"
             for (symbol,), days in rows.group_by("symbol", maintain_order=True)
         ]
         kept = rows.join(measured, on=key, how="semi").height
-        share = "Their measures" if kept == rows.height else f"The measures of {counted(kept, 'day')}"
+        share = "Their measures" if kept == rows.height else f"The measures of {counted(kept, 'trading day')}"
         fate = (
             f"{share} are kept until those days must be measured again" if kept else "Nor can their measures"
         )

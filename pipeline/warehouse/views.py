@@ -26,9 +26,13 @@ from .ticks_function import DayRows, TicksFunction
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
+    from pyarrow import RecordBatchReader
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
+#: From a query to its rows. They must be read before the next call.
+Stream = Callable[[str], "RecordBatchReader"]
 
+_BATCH_ROWS = 122_880  # DuckDB's row group
 _CATALOGUE = re.compile(r"show|describe|pragma|information_schema|duckdb_|sqlite_|pg_")
 
 
@@ -152,14 +156,33 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
     return True
 
 
-@contextmanager
-def querying(snapshot: Snapshot, ticks: DayRows | None = None) -> Iterator[Query]:
-    """A function that answers read-only queries from this one snapshot, with `ticks` as a table function."""
+def _create_pinned(connection: "DuckDBPyConnection", snapshot: Snapshot, views: list[View]) -> None:
+    """Every file that these views read is checked first."""
     import duckdb
 
     def pinned(table: str) -> str:
         files = ", ".join(_literal(_pattern(path)) for path in snapshot.files(TABLES[table]))
         return f"read_parquet([{files}], hive_partitioning = false)"
+
+    try:
+        _create(connection, pinned, views)
+    except duckdb.Error as error:
+        raise DamagedError(snapshot.folder, f"has a file that cannot be read ({error})") from None
+
+
+@contextmanager
+def streaming(snapshot: Snapshot, views: list[View]) -> Iterator[Stream]:
+    """A function that gives the rows of volhouse's own queries on these views, a batch at a time."""
+    with _connect() as connection, connection.cursor() as cursor:
+        cursor.execute("SET enable_progress_bar = false")
+        _create_pinned(cursor, snapshot, views)
+        yield lambda query: cursor.sql(query).to_arrow_reader(_BATCH_ROWS)
+
+
+@contextmanager
+def querying(snapshot: Snapshot, ticks: DayRows | None = None) -> Iterator[Query]:
+    """A function that answers read-only queries from this one snapshot, with `ticks` as a table function."""
+    import duckdb
 
     with _connect() as connection, ExitStack() as defined:
         missing, creating = {view.name: view for view in definitions()}, threading.Lock()
@@ -173,10 +196,7 @@ def querying(snapshot: Snapshot, ticks: DayRows | None = None) -> Iterator[Query
                 if functions and re.search(r"\bticks\"?\s*(\(|/\*|--)", text):
                     defined.enter_context(functions.pop().defined_in(connection))
                 names = [name for name in missing if name in text or _CATALOGUE.search(text)]
-                try:
-                    _create(connection, pinned, [missing[name] for name in names])
-                except duckdb.Error as error:
-                    raise DamagedError(snapshot.folder, f"has a file that cannot be read ({error})") from None
+                _create_pinned(connection, snapshot, [missing[name] for name in names])
                 for name in names:
                     del missing[name]
 

@@ -198,8 +198,8 @@ def test_ticks_whose_file_is_gone_keep_their_measures_and_come_back_with_it(root
     done = repair(project)
     assert len(done.lost) == 1
     assert done.lost[0].startswith(
-        "inbox/A/early.csv: its ticks of A from 2022-11-21 to 2022-12-27 (25 days) cannot be recovered, "
-        "since the file is gone from its feed. Their measures are kept"
+        "inbox/A/early.csv: its ticks of A from 2022-11-21 to 2022-12-27 (25 days in UTC) cannot be "
+        "recovered, since the file is gone from its feed. Their measures are kept"
     )
     assert (done.aside / "ticks" / chunk.name).read_bytes() == damaged
     assert views(root) == views(unharmed)
