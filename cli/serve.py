@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .jobs import Narrator
-from .options import ProjectOption, open_project
+from .jobs import Narrator, open_alerting_project
+from .options import ProjectOption
 from .progress import ProgressBars
 from .terminal import complain, say
 
@@ -30,7 +30,7 @@ def serve(
     Reads each feed on its schedule, or as files arrive, and refreshes the instruments that changed.
     Starts a Prefect server, unless PREFECT_API_URL or your Prefect profile names one.
     """
-    project = open_project(context, folder)
+    project = open_alerting_project(context, folder)
     from ..flows.serve.service import serve_project
 
     with ProgressBars() as bars:
@@ -39,6 +39,8 @@ def serve(
 
 class Journal(Narrator):
     """Reports like `Narrator`, but skips runs with nothing to do, of which a short interval has many."""
+
+    _unsent: frozenset[str] = frozenset()
 
     def ingested(self, result: IngestResult) -> None:
         if result.ingested or result.symbols or result.newly_refused or result.unreadable:
@@ -49,6 +51,10 @@ class Journal(Narrator):
         if result.symbols or result.failed:
             super().refreshed(result)
         self.bars.clear()
+
+    def unsent(self, warnings: list[str]) -> None:
+        super().unsent([warning for warning in warnings if warning not in self._unsent])
+        self._unsent = frozenset(warnings)
 
     def note(self, message: str) -> None:
         self.bars.clear()

@@ -20,8 +20,9 @@ def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
     """
     watcher.progress("Starting Prefect", 0, 0)
     configure_for_command(root)
-    from .main_job import PartlyDoneError, run
+    from .main_job import run
     from .server.connection import prefect_server, send_queued_records
+    from .stages import PartlyDoneError
 
     token = current_watcher.set(watcher)
     try:
@@ -43,12 +44,15 @@ def _wait_for_task_records(flow_run: UUID) -> None:
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterParentFlowRunId
 
+    from .alerting import STAGE as LAST_TASK
+
     steps = FlowRunFilter(parent_flow_run_id=FlowRunFilterParentFlowRunId(any_=[flow_run]))
     deadline = time.monotonic() + RECORD_SECONDS
     with get_client(sync_client=True) as client:
         expected = {step.id for step in client.read_flow_runs(flow_run_filter=steps)}
         while time.monotonic() < deadline:
             tasks = client.read_task_runs(flow_run_filter=steps)
-            if expected <= {task.flow_run_id for task in tasks if task.state and task.state.is_final()}:
+            ended = {task.flow_run_id for task in tasks if task.name == LAST_TASK}
+            if expected <= ended and all(task.state and task.state.is_final() for task in tasks):
                 return
             time.sleep(0.1)

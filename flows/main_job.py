@@ -13,19 +13,18 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 
 from ..pipeline import IngestResult, Project, RefreshResult
-from ..pipeline.errors import VolhouseError
+from ..pipeline.settings.load import find_root
 from ..pipeline.wording import listed
 from . import events
+from .alerting import alerted
 from .identity import project_key
 from .interrupts import interruptible
-from .summary import failure_summary, ingest_summary, refresh_summary
+from .run_names import IDLE, failure_outcome, ingest_outcome, refresh_outcome, rename
+from .stages import PartlyDoneError, stages_as_tasks
+from .summary import failure_summary, ingest_summary, refresh_summary, var_summary
 from .watcher import current_watcher
 
 RETRY_SECONDS: list[float] = [1, 3, 9]
-
-
-class PartlyDoneError(VolhouseError):
-    """A step refused a file or failed on an instrument, and stored the rest."""
 
 
 class UnreadableError(OSError):
@@ -84,7 +83,7 @@ def measures_to_forecasts(root: Path, symbols: list[str] | None) -> RefreshResul
     return result
 
 
-@flow(name="volhouse-ingest", persist_result=False)
+@flow(name="volhouse-ingest", flow_run_name="ingest", persist_result=False)
 def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bool = False) -> IngestResult:
     """Turn new and changed files into measures. An I/O error is retried after 1, 3 and 9 seconds.
 
@@ -97,19 +96,22 @@ def ingest(project: str | Path = ".", feeds: list[str] | None = None, settle: bo
         SettingsError: The settings are missing or wrong, or a feed is unknown.
         VolhouseError: The step could not be done, or a file was refused and the others were stored.
     """
-    opened, attempts = Project.open(project), Attempts()
-    with _failure_recorded(opened.root, "ingest"), suppress(UnreadableError):
-        files_to_measures(opened.root, feeds, settle, attempts)
-    result = attempts.total
-    assert result is not None
-    current_watcher.get().ingested(result)
-    get_run_logger().info("Ingested %d files with %d rows.", len(result.ingested), result.rows)
-    _record(opened.root, "ingest", ingest_summary(result))
-    _conclude(result.warnings, result.refused)
+    with _step_of(project, "ingest", feeds) as (opened, problems):
+        attempts = Attempts()
+        with suppress(UnreadableError):
+            files_to_measures(opened.root, feeds, settle, attempts)
+        result = attempts.total
+        assert result is not None
+        problems += result.refused
+        current_watcher.get().ingested(result)
+        get_run_logger().info("Ingested %d files with %d rows.", len(result.ingested), result.rows)
+        _record(opened.root, "ingest", ingest_summary(result))
+        rename("ingest", ingest_outcome(result))
+    _conclude(result, result.warnings, result.refused)
     return result
 
 
-@flow(name="volhouse-refresh", persist_result=False)
+@flow(name="volhouse-refresh", flow_run_name="refresh", persist_result=False)
 def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> RefreshResult:
     """Bring stale forecasts and backtests up to date. An I/O error is retried as in `ingest`.
 
@@ -121,17 +123,19 @@ def refresh(project: str | Path = ".", symbols: list[str] | None = None) -> Refr
         SettingsError: The settings are missing or wrong.
         VolhouseError: The step could not be done, or a model failed and the others' results were stored.
     """
-    root = Project.open(project).root
-    with _failure_recorded(root, "refresh"):
-        result = measures_to_forecasts(root, symbols)
-    current_watcher.get().refreshed(result)
-    get_run_logger().info("Made %d forecasts for %d instruments.", result.forecasts, len(result.symbols))
-    _record(root, "refresh", refresh_summary(result))
-    _conclude(result.warnings, result.failed)
+    with _step_of(project, "refresh", symbols) as (opened, problems):
+        result = measures_to_forecasts(opened.root, symbols)
+        problems += result.failed
+        current_watcher.get().refreshed(result)
+        get_run_logger().info("Made %d forecasts for %d instruments.", result.forecasts, len(result.symbols))
+        _record(opened.root, "refresh", refresh_summary(result))
+        _record(opened.root, "var", var_summary(opened))
+        rename("refresh", refresh_outcome(result))
+    _conclude(result, result.warnings, result.failed)
     return result
 
 
-@flow(name="volhouse-run", persist_result=False)
+@flow(name="volhouse-run", flow_run_name="run", persist_result=False)
 def run(project: str | Path = ".") -> None:
     """Ingest every feed, refresh every instrument, and emit an event for each feed that has become late.
 
@@ -142,32 +146,52 @@ def run(project: str | Path = ".") -> None:
         SettingsError: The settings are missing or wrong.
         VolhouseError: As in `ingest` and `refresh`. A refused file fails the run only after the refresh.
     """
-    problems = []
-    for step in (ingest, refresh):
-        try:
-            with interruptible():
-                step(project)
-        except PartlyDoneError as error:
-            problems.append(str(error))
-    events.announce_lateness(Project.open(project))
-    _conclude((), problems)
-
-
-def _record(root: Path, step: str, summary: str) -> None:
-    create_markdown_artifact(summary, key=f"volhouse-{step}-{project_key(root)}")
+    problems, outcomes = [], []
+    with _failure_named("run"):
+        for step, outcome in ((ingest, ingest_outcome), (refresh, refresh_outcome)):
+            try:
+                with interruptible():
+                    result: Any = step(project)
+            except PartlyDoneError as error:
+                problems.append(str(error))
+                result = error.result
+            outcomes.append(outcome(result))
+        events.announce_lateness(Project.open(project))
+    ingested, refreshed = outcomes
+    rename("run", ingested if refreshed == IDLE else f"{ingested}; refresh: {refreshed}")
+    _conclude(None, (), problems)
 
 
 @contextmanager
-def _failure_recorded(root: Path, step: str) -> Iterator[None]:
+def _step_of(project: str | Path, step: str, scope: list[str] | None) -> Iterator[tuple[Project, list[str]]]:
+    """The block of an ingest or a refresh: its stages are tasks, its error is told, and alerts follow."""
+    with _failure_named(step), stages_as_tasks():
+        opened = Project(find_root(Path(project).expanduser()))
+        with alerted(opened, step, scope) as problems:
+            try:
+                yield Project.open(opened.root), problems
+            except Exception as error:
+                _record(opened.root, step, failure_summary(error))
+                raise
+
+
+@contextmanager
+def _failure_named(step: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        _record(root, step, failure_summary(error))
+        rename(step, failure_outcome(error))
         raise
 
 
-def _conclude(warnings: Sequence[str], problems: Sequence[str]) -> None:
+def _record(root: Path, subject: str, summary: str) -> None:
+    create_markdown_artifact(summary, key=f"volhouse-{subject}-{project_key(root)}")
+
+
+def _conclude(result: object, warnings: Sequence[str], problems: Sequence[str]) -> None:
     for warning in warnings:
         get_run_logger().warning("%s", warning)
     if problems:
-        raise PartlyDoneError("\n".join(problems))
+        error = PartlyDoneError("\n".join(problems))
+        error.result = result
+        raise error

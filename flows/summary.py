@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from ..pipeline import IngestResult, RefreshResult
-from ..pipeline.wording import counted
+import polars as pl
+
+from ..pipeline import IngestResult, Project, RefreshResult
+from ..pipeline.queries.next_var import headline_level, model_states, next_var
+from ..pipeline.wording import counted, number, percent
 
 MOST_ENTRIES = 50
+MOST_INSTRUMENTS = 200
 
 
 def ingest_summary(result: IngestResult) -> str:
@@ -40,6 +44,34 @@ def refresh_summary(result: RefreshResult) -> str:
     )
 
 
+def var_summary(project: Project) -> str:
+    """The lead model's current forecasts, portfolios first, and the instruments that have none."""
+    settings = project.settings
+    if (model := settings.forecast.lead_model) is None:
+        return "There is no VaR, since `[forecast] models` is empty.\n"
+    level = headline_level(settings.forecast.levels)
+    with project.snapshot() as query:
+        current = next_var(query, level=level).filter(model=model)
+        lacking = model_states(query).filter(model=model).drop_nulls("reason")
+    long, short = (current.filter(side=side) for side in ("long", "short"))
+    rows = long.join(short, on="symbol", suffix="_short").sort(
+        ~pl.col("symbol").is_in(list(settings.portfolios)), "symbol"
+    )
+    cells: list[Sequence[str]] = [
+        ("Symbol", "For", "Made on", "Long VaR", "Long ES", "Short VaR", "Short ES")
+    ]
+    for row in rows.head(MOST_INSTRUMENTS).iter_rows(named=True):
+        risks = (number(row[name]) for name in ("var", "es", "var_short", "es_short"))
+        cells.append((row["symbol"], str(row["date"]), str(row["as_of"]), *risks))
+    parts = [f"The next trading day's {percent(level)} VaR and expected shortfall, as returns in percent."]
+    if rows.height:
+        parts.append(_verbatim(f"Model: {model}\n\n{_aligned(cells)}"))
+    if rows.height > MOST_INSTRUMENTS:
+        parts.append(f"And {rows.height - MOST_INSTRUMENTS:,} more, in the view `var_forecasts`.")
+    reasons = [f"{symbol} {reason}" for symbol, reason in lacking.select("symbol", "reason").iter_rows()]
+    return _page("\n\n".join(parts), {"No current forecast": reasons})
+
+
 def failure_summary(error: Exception) -> str:
     return _page("The step stopped. The warehouse keeps its last commit.", {"Errors": [str(error)]})
 
@@ -52,6 +84,11 @@ def _page(headline: str, sections: dict[str, Sequence[str]]) -> str:
         if len(entries) > MOST_ENTRIES:
             parts.append(f"And {len(entries) - MOST_ENTRIES:,} more.")
     return "\n\n".join(parts) + "\n"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows)
 
 
 def _verbatim(text: str) -> str:

@@ -5,6 +5,7 @@ Prefect stores a flow's parameters as JSON, so callbacks travel in a context var
 
 from __future__ import annotations
 
+import logging
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Watcher:
-    """Callbacks for the steps of a run. Each does nothing unless a subclass overrides it."""
+    """Callbacks for the steps of a run. All but `unsent` do nothing unless a subclass overrides them."""
 
     def progress(self, stage: str, done: float, total: float) -> None:
         """Called from any thread."""
@@ -23,6 +24,11 @@ class Watcher:
 
     def refreshed(self, result: RefreshResult) -> None:
         """Called once the forecasts are committed."""
+
+    def unsent(self, warnings: list[str]) -> None:
+        """Called after each delivery of alerts, with a warning for what it could not send."""
+        for warning in warnings:
+            logging.getLogger("volhouse").warning("%s", warning)
 
     def note(self, message: str) -> None:
         """Called with a message on what `serve` did."""

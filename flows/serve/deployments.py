@@ -1,6 +1,8 @@
 """A project's two deployments: ingest, with a schedule for each feed that has one, and refresh."""
 
 import datetime as dt
+import socket
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,8 +22,11 @@ from ...pipeline.errors import SettingsError
 from ...pipeline.settings.feed import Feed
 from .. import main_job
 from ..events import MEASURES_COMMITTED
-from ..identity import project_key, resource_id
+from ..identity import give_up_key, host_key, project_key, resource_id
 
+TAG = "volhouse"
+POLL_WAIT_SECONDS = 3
+_HOST = socket.gethostname()
 _EVENT_SYMBOLS = {
     "__prefect_kind": "json",
     "value": {"__prefect_kind": "jinja", "template": "{{ event.payload.symbols | tojson }}"},
@@ -36,6 +41,44 @@ class Deployments:
     @property
     def flows(self) -> dict[UUID, Flow[..., Any]]:
         return {self.ingest: main_job.ingest, self.refresh: main_job.refresh}
+
+    def pause(self, client: SyncPrefectClient) -> None:
+        """Keep the server from scheduling runs that nothing would execute."""
+        for deployment in self.flows:
+            with suppress(ObjectNotFound):
+                client.pause_deployment(deployment)
+
+
+def deployed_under(client: SyncPrefectClient, key: str) -> tuple[Deployments, dt.datetime | None] | None:
+    """A key's deployments if it has both, and when a `serve` last asked for their runs."""
+    with suppress(ObjectNotFound):
+        ingest = client.read_deployment_by_name(f"{main_job.ingest.name}/{key}")
+        refresh = client.read_deployment_by_name(f"{main_job.refresh.name}/{key}")
+        return Deployments(ingest.id, refresh.id), ingest.last_polled
+    return None
+
+
+def yield_to_original(client: SyncPrefectClient, root: Path) -> None:
+    """At the start, give up a key from another host if its runs are still asked for.
+
+    That `serve` does not hold this folder's lock, so this disk is a clone of its disk.
+    """
+    key = project_key(root)
+    if key != host_key(root) and (before := deployed_under(client, key)):
+        time.sleep(POLL_WAIT_SECONDS)
+        if deployed_under(client, key) != before:
+            give_up_key(root)
+
+
+def still_deployed(client: SyncPrefectClient, root: Path, deployments: Deployments) -> bool:
+    """False if one was deleted, or if a clone of this disk has taken them, which is then left the key."""
+    try:
+        hosts = {client.read_deployment(each).version for each in deployments.flows}
+    except ObjectNotFound:
+        return False
+    if hosts != {_HOST}:
+        give_up_key(root)
+    return hosts == {_HOST}
 
 
 def deploy(client: SyncPrefectClient, root: Path, feeds: Sequence[Feed]) -> Deployments:
@@ -79,7 +122,8 @@ def _apply(flow: Flow[..., Any], root: Path, parameters: dict[str, Any], **optio
         name=project_key(root),
         parameters={"project": str(root), **parameters},
         paused=False,
-        tags=["volhouse"],
+        tags=[TAG],
+        version=_HOST,
         entrypoint_type=EntrypointType.MODULE_PATH,
         **options,
     )

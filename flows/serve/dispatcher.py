@@ -3,121 +3,158 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
-from prefect.exceptions import ObjectNotFound
 
 from ...pipeline import IngestResult, Project
-from ...pipeline.errors import VolhouseError
+from ..alerting import alert
 from ..events import announce_lateness
-from ..main_job import PartlyDoneError
+from ..server.connection import answers
+from ..stages import PartlyDoneError
 from ..watcher import Watcher
-from .deployments import deploy
+from .deployments import deploy, still_deployed, yield_to_original
 from .feed_poller import FeedPoller
+from .predecessors import Predecessors
 from .runs import close_abandoned, due_runs, execute
+from .troubles import Troubles
 
 CATCH_UP_SECONDS = 60
 REST_FACTOR = 10  # Looking for files takes at most a tenth of the time, however many there are.
 
 
 class Dispatcher:
-    def __init__(self, client: SyncPrefectClient, project: Project, watcher: Watcher) -> None:
+    def __init__(
+        self, client: SyncPrefectClient, project: Project, watcher: Watcher, *, private: bool
+    ) -> None:
+        """`private` says that no other machine reaches the server."""
         self._client, self._project, self._watcher = client, project, watcher
         self._settings = project.settings
+        yield_to_original(client, project.root)
         self._deployments = deploy(client, project.root, self._settings.feeds)
-        self._deployed = True
+        self._deployed = self._connected = True
+        self._predecessors = Predecessors(client, project.root, private=private)
         self._poller = FeedPoller(project)
+        self._troubles = Troubles(project, watcher)
         self._next_look = self._next_catch_up = 0.0
-        self._last_error: dict[str, str] = {}
+        self._seen_commit = self._commit()
+        self._shared: object = None  # the commit and the settings that were last exported and reported
+        self._awaits_refresh = False
         close_abandoned(client, self._deployments)
 
     def turn(self) -> None:
         """One pass. An error is reported, and that work is tried again later."""
+        if not self._connected and answers(self._client):
+            self._connected, self._next_catch_up = True, 0.0
+            self._troubles.clear("server")
+            self._predecessors.watch_anew()
         with self._surviving("settings"):
             self._follow_settings()
-        if "settings" in self._last_error:
-            return
+        if self._commit() != self._seen_commit:  # by another process, such as a repair
+            self._seen_commit, self._next_catch_up = self._commit(), 0.0
         if catching_up := time.monotonic() >= self._next_catch_up:
-            self._next_catch_up = time.monotonic() + CATCH_UP_SECONDS
-        with self._surviving("files"):
+            self._next_catch_up, self._awaits_refresh = time.monotonic() + CATCH_UP_SECONDS, False
+        if "settings" not in self._troubles:
+            self._work(catching_up)
+        # After the runs, since the file that a feed lacks may just have been read.
+        if self._troubles.queue_alert() or catching_up:
+            alert(self._project)
+
+    def pause(self) -> None:
+        with suppress(httpx.HTTPError):
+            self._deployments.pause(self._client)
+
+    def _work(self, catching_up: bool) -> None:
+        if catching_up and self._connected:
+            with self._surviving("deployments"):
+                self._check_deployments()
+        if self._connected and (catching_up or time.monotonic() >= self._next_look):
             self._look(catching_up)
-        with self._surviving("server"):
-            for run in due_runs(self._client, self._deployments):
-                self._execute(run)
-        if catching_up:  # after the runs, since the file that a feed lacks may just have been read
+        if self._connected:
+            with self._surviving("runs"):
+                for run in due_runs(self._client, self._deployments):
+                    self._execute(run)
+        if catching_up and self._connected:
             with self._surviving("lateness"):
                 for late in announce_lateness(self._project):
                     self._watcher.note(
                         f'Feed "{late["feed"]}" is late. Last day: {late["last_date"] or "none"}.'
                     )
 
-    def pause(self) -> None:
-        """Keep the server from scheduling runs that nothing would execute."""
-        for deployment in self._deployments.flows:
-            with suppress(httpx.HTTPError, ObjectNotFound):
-                self._client.pause_deployment(deployment)
-
     def _follow_settings(self) -> None:
         before, self._settings = self._settings, self._project.settings
-        if self._settings.chosen() != before.chosen():
+        if self._settings.chosen() != before.chosen() or ("settings" in self._troubles and self._deployed):
             self._watcher.note("The settings have changed.")
             self._next_catch_up, self._deployed = 0.0, False
-        if not self._deployed:
-            self._deployments = deploy(self._client, self._project.root, self._settings.feeds)
-            self._deployed = True
+        if self._connected and not self._deployed:
+            self._deploy()
+
+    def _deploy(self) -> None:
+        self._deployments = deploy(self._client, self._project.root, self._settings.feeds)
+        self._deployed = True
+
+    def _check_deployments(self) -> None:
+        if not still_deployed(self._client, self._project.root, self._deployments):
+            self._deploy()
+        for key in self._predecessors.retire():
+            self._watcher.note(f"Paused the deployments of {key}, which nothing serves any more.")
 
     def _look(self, catching_up: bool) -> None:
-        started = time.monotonic()
-        if started < self._next_look and not catching_up:
-            return
-        changed = self._poller.files_changed(self._settings)
+        started, changed = time.monotonic(), False
+        with self._surviving("listing"):
+            changed = self._poller.files_changed(self._settings)
         self._next_look = started + REST_FACTOR * (time.monotonic() - started)
-        if not (changed or catching_up):
-            return
-        stale = catching_up and self._project.pending().refresh
-        if (feeds := self._poller.feeds_to_read(self._settings)) is not None:
-            self._request(self._deployments.ingest, {"feeds": feeds})
-        if stale:
-            self._request(self._deployments.refresh, {})
+        if changed or catching_up:
+            with self._surviving("files"):
+                stale = (catching_up or "files" in self._troubles) and self._project.pending().refresh
+                if (feeds := self._poller.feeds_to_read(self._settings)) is not None:
+                    self._request(self._deployments.ingest, "ingest", {"feeds": feeds})
+                if stale:
+                    self._request(self._deployments.refresh, "refresh", {})
 
-    def _request(self, deployment: UUID, parameters: dict[str, Any]) -> None:
-        try:
-            self._client.create_flow_run_from_deployment(deployment, parameters=parameters)
-        except httpx.HTTPError:
-            self._deployed = False  # It may have been deleted in the UI.
-            raise
+    def _request(self, deployment: UUID, name: str, parameters: dict[str, Any]) -> None:
+        self._client.create_flow_run_from_deployment(deployment, parameters=parameters, name=name)
 
     def _execute(self, run: FlowRun) -> None:
-        finished = False
-        with self._surviving("run"), suppress(PartlyDoneError):  # Already reported to the watcher.
-            result = execute(self._client, self._deployments, run)
-            finished = not (isinstance(result, IngestResult) and result.waiting)
-        if run.deployment_id != self._deployments.ingest:
+        is_ingest, finished, result = run.deployment_id == self._deployments.ingest, False, None
+        with self._surviving("ingest" if is_ingest else "refresh"):
+            try:
+                result = execute(self._client, self._deployments, run)
+                finished = not (isinstance(result, IngestResult) and result.waiting)
+            except PartlyDoneError as error:  # Already reported to the watcher.
+                result = error.result
+        self._seen_commit = self._commit()
+        if not is_ingest:
+            self._awaits_refresh = False
             return
+        self._awaits_refresh |= isinstance(result, IngestResult) and bool(result.symbols)
         if (feeds := run.parameters.get("feeds")) is None:
             feeds = [feed.name for feed in self._settings.feeds]
         if finished:
             self._poller.release(feeds)
         else:
             self._poller.owe(feeds)
-            self._poller.feeds_to_read(self._settings)  # This releases a feed whose only fault is a refusal.
+            with suppress(Exception):  # The next look meets the same error.
+                self._poller.feeds_to_read(self._settings)  # It releases a feed with only a refusal.
+
+    def _commit(self) -> Path | None:
+        with suppress(OSError):
+            return (self._project.root / "warehouse" / "current").readlink()
+        return None
 
     @contextmanager
     def _surviving(self, activity: str) -> Iterator[None]:
-        """An error that repeats itself is reported once."""
         try:
             yield
+        except httpx.HTTPError as error:
+            if isinstance(error, httpx.TransportError) or not answers(self._client):
+                self._connected, activity = False, "server"
+            self._troubles.set(activity, error)
         except Exception as error:
-            if isinstance(error, httpx.HTTPError):  # Its message may hold the server's password.
-                error = VolhouseError(
-                    f"A call to the Prefect server failed ({type(error).__name__}). Work waits for it."
-                )
-            if str(error) not in self._last_error.values():
-                self._watcher.trouble(error)
-            self._last_error[activity] = str(error)
+            self._troubles.set(activity, error)
         else:
-            self._last_error.pop(activity, None)
+            self._troubles.clear(activity)

@@ -23,6 +23,7 @@ from prefect.flow_engine import run_flow
 from prefect.states import Cancelled, Crashed, Pending
 
 from ..interrupts import interruptible
+from ..run_names import run_name
 from .deployments import Deployments
 
 
@@ -34,8 +35,10 @@ def due_runs(client: SyncPrefectClient, deployments: Deployments) -> list[FlowRu
     for run in sorted(runs, key=lambda run: run.next_scheduled_start_time or now):
         job = (run.deployment_id, json.dumps(run.parameters, sort_keys=True))
         if job in distinct:
+            step = "ingest" if run.deployment_id == deployments.ingest else "refresh"
             with suppress(ObjectNotFound):
-                client.set_flow_run_state(run.id, Cancelled(message=f"{distinct[job].name} does the same."))
+                client.set_flow_run_state(run.id, Cancelled(message=f"Run {distinct[job].id} does the same."))
+                client.update_flow_run(run.id, name=run_name(step, "left to another run"))
         else:
             distinct[job] = FlowRun.model_validate(run.model_dump())
     return list(distinct.values())
@@ -59,10 +62,14 @@ def execute(client: SyncPrefectClient, deployments: Deployments, run: FlowRun) -
 
 def close_abandoned(client: SyncPrefectClient, deployments: Deployments) -> None:
     """Mark unfinished runs as crashed. Only one `serve` executes them, so at its start none is alive."""
+    for run in unfinished_runs(client, deployments):
+        client.set_flow_run_state(run.id, Crashed(message="volhouse serve was killed."), force=True)
+
+
+def unfinished_runs(client: SyncPrefectClient, deployments: Deployments) -> list[FlowRun]:
     under_way = FlowRunFilterStateType(any_=[StateType.PENDING, StateType.RUNNING, StateType.CANCELLING])
     wanted = FlowRunFilter(
         deployment_id=FlowRunFilterDeploymentId(any_=list(deployments.flows)),
         state=FlowRunFilterState(type=under_way),
     )
-    for run in client.read_flow_runs(flow_run_filter=wanted):
-        client.set_flow_run_state(run.id, Crashed(message="volhouse serve was killed."), force=True)
+    return client.read_flow_runs(flow_run_filter=wanted)

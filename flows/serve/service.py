@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from ...pipeline import Project
 from ...pipeline.errors import VolhouseError
+from ..alerting import alerted
 from ..environment import bypass_proxy, configure_for_command, project_home
 from ..identity import project_key
 from ..server.address import DEFAULT_PORT, LOOPBACK, base_url, listen
@@ -19,9 +20,12 @@ LOG = "serve.log"
 
 def serve_project(project: Project, host: str | None, port: int | None, watcher: Watcher) -> None:
     """Serve until a signal or an error ends it with an exception. It never returns."""
-    root, child = project.root, None
+    root, child, private = project.root, None, False
+    project_key(root)  # It notes the host of the last `serve`, which the lock overwrites.
     with ExitStack() as stack:
         stack.enter_context(only_serve(root))
+        stack.callback(current_watcher.reset, current_watcher.set(watcher))
+        stack.enter_context(alerted(project, "serve"))
         configure_for_command(root)
         from prefect.client.orchestration import get_client
 
@@ -33,7 +37,7 @@ def serve_project(project: Project, host: str | None, port: int | None, watcher:
                 watcher.trouble(VolhouseError("--host and --port are ignored, since PREFECT_API_URL is set."))
         else:
             listener = stack.enter_context(listen(host or LOOPBACK, DEFAULT_PORT if port is None else port))
-            if not ip_address(listener.getsockname()[0]).is_loopback:
+            if not (private := ip_address(listener.getsockname()[0]).is_loopback):
                 watcher.trouble(VolhouseError(f"Warning: whoever can reach {host} can reach the server."))
             origin = base_url(listener)
             url, place = f"{origin}/api", f"with Prefect's UI at {origin}"
@@ -43,10 +47,10 @@ def serve_project(project: Project, host: str | None, port: int | None, watcher:
             child = stack.enter_context(connection.own_server(root, listener, mode, LOG))
             publish(root, url)
         stack.enter_context(connection.connected(url))
-        stack.callback(current_watcher.reset, current_watcher.set(watcher))
         from .dispatcher import Dispatcher
 
-        dispatcher = Dispatcher(stack.enter_context(get_client(sync_client=True)), project, watcher)
+        client = stack.enter_context(get_client(sync_client=True))
+        dispatcher = Dispatcher(client, project, watcher, private=private)
         if child is None:  # The user's own server would go on scheduling runs.
             stack.callback(dispatcher.pause)
         watcher.note(f"Serving {project_key(root)} {place}\nCtrl-C stops it.")

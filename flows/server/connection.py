@@ -11,15 +11,21 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from filelock import FileLock
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_URL,
+    PREFECT_CLIENT_MAX_RETRIES,
+    get_current_settings,
+    temporary_settings,
+)
 
 from ...pipeline.errors import VolhouseError
 from ..environment import bypass_proxy, prepared_home, project_home
 from . import process
 from .address import LOOPBACK, base_url, listen
+from .history import SQLITE, retention
 from .lock import served_at
 
 START_SECONDS = 300
@@ -82,6 +88,12 @@ def send_queued_records() -> None:
     APILogWorker.drain_all(timeout=DRAIN_SECONDS)
 
 
+def answers(client: SyncPrefectClient) -> bool:
+    """Ask once. Any other call to a server that has gone is tried again for a minute."""
+    with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
+        return client.api_healthcheck() is None
+
+
 def _require_answer(url: str) -> None:
     with get_client(sync_client=True) as client:
         error = client.api_healthcheck()
@@ -108,7 +120,7 @@ def own_server(
             if not set_up.exists():
                 for part in home.glob("prefect.db*"):
                     part.unlink()
-            child = stack.enter_context(_child(listener, mode, log))
+            child = stack.enter_context(_child(listener, mode | retention(root), log))
             listener.close()
             if not _became_ready(child):
                 raise VolhouseError(
@@ -145,11 +157,11 @@ def _child(listener: socket.socket, mode: dict[str, str], log: Path) -> Iterator
 def _escaped_database() -> dict[str, str]:
     """Prefect pastes its home into a URL as it is, so a `?` or `%` in the path would name another file."""
     settings = get_current_settings()
-    scheme, file = "sqlite+aiosqlite:///", f"{settings.home}/prefect.db"
+    file = f"{settings.home}/prefect.db"
     url = settings.server.database.connection_url
-    if url is None or url.get_secret_value() != scheme + file:
+    if url is None or url.get_secret_value() != SQLITE + file:
         return {}
-    return {"PREFECT_SERVER_DATABASE_CONNECTION_URL": scheme + file.replace("%", "%25").replace("?", "%3F")}
+    return {"PREFECT_SERVER_DATABASE_CONNECTION_URL": SQLITE + file.replace("%", "%25").replace("?", "%3F")}
 
 
 def _became_ready(child: subprocess.Popen[str]) -> bool:

@@ -40,11 +40,16 @@ def publish(root: Path, url: str) -> None:
 def served_at(root: Path) -> str:
     """The API URL of the server that a running `serve` started on this machine, or ""."""
     home = project_home(root)
-    if (url := _read(home / _URL)) and _read(home / _HOLDER).endswith(f" on {socket.gethostname()}"):
+    if (url := _read(home / _URL)) and last_host(root) == socket.gethostname():
         with suppress(Timeout), FileLock(home / _LOCK, timeout=0):
             return ""
         return url
     return ""
+
+
+def last_host(root: Path) -> str:
+    """The host on which `serve` last started, or ""."""
+    return _read(project_home(root) / _HOLDER).partition(" on ")[2]
 
 
 def _read(path: Path) -> str:

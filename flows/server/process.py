@@ -5,6 +5,7 @@ stdin closes. The kernel closes that pipe however the parent ends, `kill -9` inc
 comes with Prefect has no such tie.
 """
 
+import asyncio
 import gc
 import os
 import socket
@@ -24,6 +25,10 @@ class _Server(uvicorn.Server):
         if self.started:
             print(READY, flush=True)
             os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+            if os.environ.get("PREFECT__SERVER_EPHEMERAL"):
+                from .history import prune_runs
+
+                self.pruning = asyncio.create_task(prune_runs())  # The next start finishes what is left.
 
 
 def _stop_with_parent(server: _Server) -> None:

@@ -1,5 +1,6 @@
 """`volhouse run` with real processes and Prefect's real server. Each start takes seconds, so they are few."""
 
+import re
 import signal
 import socket
 import sqlite3
@@ -10,6 +11,11 @@ import psutil
 import pytest
 
 from volhouse.pipeline import Project
+
+TASKS = """
+files-to-measures find-files read-files measure-days send-alerts
+measures-to-forecasts forecast backtest compare-models simulate-horizons stylized-facts
+"""
 
 
 def wait_for(find, process):
@@ -65,8 +71,14 @@ def test_run_refreshes_despite_a_refused_file_and_records_the_failure(spawn, del
         "volhouse-ingest": "FAILED",
         "volhouse-refresh": "COMPLETED",
     }
-    tasks = history(project, "SELECT substr(name, 1, 5), state_type FROM task_run")
-    assert tasks["files"] == tasks["measu"] == "COMPLETED"
+    assert history(project, "SELECT name, state_type FROM flow_run").keys() == {
+        "run: 2 files, 1 refused; refresh: LONG, [bold]NEW",
+        "ingest: 2 files, 1 refused",
+        "refresh: LONG, [bold]NEW",
+    }
+    tasks = history(project, "SELECT name, state_name FROM task_run WHERE name NOT LIKE 'volhouse-%'")
+    assert [re.sub(r"-[0-9a-f]{3}$", "", name) for name in sorted(tasks)] == sorted(TASKS.split())
+    assert {name: state for name, state in tasks.items() if state != "Completed"} == {"read-files": "Failed"}
     assert not (tmp_path / "home" / ".prefect").exists()
 
 

@@ -1,14 +1,16 @@
 """`volhouse serve` with real processes. A start takes many seconds, so the tests share one, in order."""
 
+import asyncio
 import os
 import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,7 +21,9 @@ import psutil
 import pytest
 
 from support import NEW_YORK, RESULT_VIEWS, Desk, simulated_days, spaced
-from volhouse.pipeline import Project
+from volhouse import flows
+from volhouse.flows import identity
+from volhouse.pipeline import Project, VolhouseError
 
 pytestmark = pytest.mark.xdist_group("serve")
 
@@ -73,7 +77,7 @@ def wait_for(find, process, seconds=150):
     deadline = time.monotonic() + seconds
     while not (found := find()):
         assert process.poll() is None and time.monotonic() < deadline, process.output()
-        time.sleep(0.5)
+        time.sleep(0.25)
     return found
 
 
@@ -314,6 +318,152 @@ def test_run_on_a_local_cluster_stays_on_loopback_and_leaves_no_process(served, 
         assert expected.height and found.equals(expected)
 
 
+@pytest.fixture
+def client(served, tmp_path, monkeypatch):
+    """Prefect in this process, on the server of `serve`."""
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_HOME, temporary_settings
+
+    from volhouse.flows.server.connection import connected
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with (
+        temporary_settings({PREFECT_HOME: tmp_path / "home"}),
+        connected(f"{served.origin}/api"),
+        get_client(sync_client=True) as client,
+    ):
+        yield client
+
+
+def test_an_error_fails_its_own_stage_whose_task_has_the_true_duration(served, client, desk, monkeypatch):
+    def slow_failure(*_):
+        time.sleep(0.2)
+        raise VolhouseError("no room\nMake some.")
+
+    monkeypatch.setattr("volhouse.pipeline.ingest.days.update.update_measures", slow_failure)
+    desk.write("first.csv", HISTORY[0][1])
+    run = client.read_flow_run(flows.ingest(desk.root, return_state=True).state_details.flow_run_id)
+    assert (run.name, run.state_name) == ("ingest: failed, no room", "Failed")
+
+    def ended():
+        tasks = served.find("task_runs", flow_runs={"id": {"any_": [str(run.id)]}})
+        return [task["end_time"] is not None for task in tasks] == [True] * 5 and tasks
+
+    step, _, read, measure, _ = tasks = sorted(served.wait(ended), key=lambda task: task["start_time"])
+    assert [task for task in tasks if task["state_name"] != "Completed"] == [step, measure]
+    assert (read["name"], measure["name"]) == ("read-files", "measure-days")
+    assert 0.2 <= measure["total_run_time"] <= step["total_run_time"] - read["total_run_time"]
+    assert desk.rows("FROM files") == []
+
+
+def test_a_new_hostname_keeps_the_deployments_and_pauses_those_of_the_released_version(
+    served, client, tmp_path, monkeypatch
+):
+    from volhouse.flows.serve import predecessors
+    from volhouse.flows.serve.deployments import deploy, deployed_under
+
+    desk = make_desk(tmp_path / "risk", FEEDS)
+    record = desk.root / ".prefect" / "key.json"
+
+    def start_on(host):
+        monkeypatch.setattr(socket, "gethostname", lambda: host)
+        return deploy(client, desk.root, desk.project.settings.feeds)
+
+    def paused(deployments):
+        return [client.read_deployment(each).paused for each in deployments.flows]
+
+    stranger = start_on("another machine")
+    record.unlink()
+    killed = start_on("old")
+    record.unlink()  # The released version kept none.
+    (record.parent / "serve.txt").write_text("process 1 on old")
+    current = start_on("new")
+    assert start_on("newer") == current != killed
+
+    watch = predecessors.Predecessors(client, desk.root, private=False)
+    assert watch.retire() == []
+    monkeypatch.setattr(predecessors, "SILENT_SECONDS", 0)
+    assert watch.retire() == [identity.host_key(desk.root, "old")]
+    assert paused(killed) + paused(current) + paused(stranger) == [True] * 2 + [False] * 4
+    assert predecessors.Predecessors(client, desk.root, private=True).retire() == [
+        identity.host_key(desk.root, "another machine")
+    ]
+
+    monkeypatch.setattr(predecessors, "SILENT_SECONDS", 600)
+    copy = tmp_path / "copy"
+    shutil.copytree(
+        served.desk.root / ".prefect", copy / ".prefect", ignore=lambda _, names: {*names} - {record.name}
+    )
+    assert identity.project_key(copy) != served.key and identity.former_keys(copy) == [served.key]
+    watch = predecessors.Predecessors(client, copy, private=False)
+    served.wait(lambda: watch.retire() == [] == identity.former_keys(copy))
+    assert paused(deployed_under(client, served.key)[0]) == [False, False]
+
+
+def test_a_clone_of_the_whole_disk_leaves_the_key_to_a_living_original(served, client, tmp_path, monkeypatch):
+    from volhouse.flows.serve import deployments
+
+    def is_polled_again(_seconds):
+        before = deployments.deployed_under(client, served.key)
+        served.wait(lambda: deployments.deployed_under(client, served.key) != before)
+
+    monkeypatch.setattr(deployments, "time", SimpleNamespace(sleep=is_polled_again))
+    original, _ = deployments.deployed_under(client, served.key)
+    (tmp_path / ".prefect").mkdir()
+    identity._write(tmp_path, served.key, [])
+    assert deployments.still_deployed(client, tmp_path, original)
+    assert identity.project_key(tmp_path) == served.key
+    deployments.yield_to_original(client, tmp_path)
+    assert identity.project_key(tmp_path) == identity.host_key(tmp_path)
+
+    identity._write(tmp_path, served.key, [])
+    monkeypatch.setattr(deployments, "_HOST", "clone")
+    assert not deployments.still_deployed(client, tmp_path, original)
+    assert identity.project_key(tmp_path) == identity.host_key(tmp_path)
+
+
+def test_the_example_for_a_work_pool_deploys_and_a_process_worker_runs_it(
+    served, client, loaded, monkeypatch
+):
+    from prefect.cli import app
+    from prefect.workers.process import ProcessWorker
+
+    example = (Path(__file__).parents[2] / "docs/examples/prefect.yaml").read_text()
+    (loaded / "prefect.yaml").write_text(example.replace("/srv/risk", str(loaded)))
+    (loaded / "inbox" / "POOL.csv").write_text("\n".join(["time,price", *HISTORY[0][1], ""]))
+    monkeypatch.chdir(loaded)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    for command in ("work-pool create volhouse --type process", "deploy --all"):
+        monkeypatch.setattr(sys, "argv", ["prefect", *command.split()])
+        with suppress(SystemExit):
+            app()
+    deployment = client.read_deployment_by_name("volhouse-run/risk")
+    assert deployment.global_concurrency_limit.limit == len(deployment.schedules) == 1
+    client.pause_deployment(deployment.id)
+    run = client.create_flow_run_from_deployment(deployment.id)
+    asyncio.run(ProcessWorker("volhouse").start(run_once=True))
+    run = client.read_flow_run(run.id)
+    assert (run.state_name, run.name) == ("Completed", "run: 1 file; refresh: POOL")
+
+
+def age_history(root):
+    """Make all that has ended 31 days older, and return a function that counts what is left of it."""
+
+    def execute(statement):
+        with closing(sqlite3.connect(root / ".prefect" / "prefect.db", timeout=30)) as database, database:
+            return database.execute(statement).fetchall()
+
+    execute("UPDATE flow_run SET end_time = strftime('%Y-%m-%d %H:%M:%f', end_time, '-31 days')")
+    events = ("events", "event_resources")
+    for table in events:
+        execute(f"UPDATE {table} SET occurred = strftime('%Y-%m-%d %H:%M:%f', occurred, '-31 days')")
+    runs = tuple(run for (run,) in execute("SELECT id FROM flow_run WHERE end_time IS NOT NULL"))
+    old = [f"{table} WHERE flow_run_id IN {runs}" for table in ("task_run", "log", "artifact")]
+    old += [f"flow_run WHERE id IN {runs}"]
+    old += [f"{table} WHERE occurred < datetime('now', '-30 days')" for table in events]
+    return lambda: [execute(f"SELECT count(*) FROM {rows}")[0][0] for rows in old]
+
+
 def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigterm(served, launcher):
     def ingests(state):
         return served.find(
@@ -331,6 +481,8 @@ def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigt
     (interrupted,) = served.wait(lambda: ingests("RUNNING"))
     children = psutil.Process(served.process.pid).children(recursive=True)
     served.process.kill()
+    old_records = age_history(served.desk.root)
+    assert all(old_records())
     served.desk.configure(feed=f"{NEW_YORK}\nsettle_seconds = 0")
     served.process = launcher.volhouse("serve", served.desk, "--port", served.origin.rpartition(":")[2])
     assert children and living(children) == []
@@ -338,6 +490,7 @@ def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigt
     served.wait(lambda: "Ingested 1 file" in served.process.output())
     assert [run["id"] for run in ingests("CRASHED")] == [interrupted["id"]]
     served.wait(lambda: "Refreshed" in served.process.output())
+    served.wait(lambda: not any(old_records()))
 
     served.desk.configure(feed=f"{NEW_YORK}\nsettle_seconds = 600")
     served.desk.write("TERMINATED/first.csv", HISTORY[0][1])
@@ -346,3 +499,21 @@ def test_kill_9_leaves_nothing_and_a_restart_finishes_the_job_then_stops_on_sigt
     served.process.terminate()
     assert served.process.wait(30) == 143 and "Traceback" not in served.process.output()
     assert children and living(children, seconds=0) == []
+
+
+def test_the_embedded_server_of_run_prunes_the_history_too(served):
+    from prefect.settings import Settings
+
+    from volhouse.flows.server import connection, history
+    from volhouse.flows.server.address import LOOPBACK, listen
+
+    root = served.desk.root
+    old_records = age_history(root)
+    assert all(old_records())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_HOME", str(root / ".prefect"))
+        for module in (connection, history):
+            patch.setattr(module, "get_current_settings", Settings)
+        with connection.own_server(root, listen(LOOPBACK, 0), connection.EMBEDDED_MODE, "log") as server:
+            server.output = (root / ".prefect" / "log").read_text
+            wait_for(lambda: not any(old_records()), server, 30)
