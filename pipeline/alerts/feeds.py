@@ -2,10 +2,14 @@
 
 import datetime as dt
 
+import polars as pl
+
 from ..queries.health import feed_states, lateness
 from ..queries.health_check import problems
 from ..settings.schema import Settings
 from ..settings.section import fingerprint
+from ..warehouse.snapshot import Snapshot
+from ..warehouse.tables import INSTRUMENTS
 from ..warehouse.views import Query
 from .news import CATCH_UP
 from .record import Record
@@ -21,14 +25,14 @@ def untold_refusals(query: Query, record: Record) -> list[str]:
     return record.newly_standing("refusals", there, [key for key, *_ in refused])
 
 
-def untold_delays(query: Query, settings: Settings, record: Record) -> tuple[list[str], list[str]]:
+def untold_delays(snapshot: Snapshot, query: Query, settings: Settings, record: Record) -> tuple[list[str], list[str]]:
     """The feeds that have become late, and the symbols that have stalled for another reason."""
-    late = {feed["feed"]: lateness(feed) for feed in feed_states(query, settings) if feed["late"]}
-    stale = query("SELECT symbol FROM data_issues WHERE issue = 'stale' ORDER BY 1")["symbol"].to_list()
-    clock = fingerprint(record.commit, list(late), stale)
+    stale = _overdue(snapshot)
+    clock = fingerprint(record.commit, stale)
     if clock == record.clock:
         return [], []
     record.clock = clock
+    late = {feed["feed"]: lateness(feed) for feed in feed_states(query, settings) if feed["late"]}
     explained = _explained(query, list(late)) if stale else set()
     stalled, lasting = {}, []
     for kind, symbol, detail in problems(query, settings) if stale or settings.portfolios else ():
@@ -38,6 +42,13 @@ def untold_delays(query: Query, settings: Settings, record: Record) -> tuple[lis
             if explained.isdisjoint(reasons) or kind == "unknown member":
                 stalled[key] = detail
     return record.newly_standing("late", late), record.newly_standing("stalled", stalled, lasting)
+
+
+def _overdue(snapshot: Snapshot) -> int:
+    """The count of stale instruments. Between commits nothing else changes, so this spares most queries."""
+    now = dt.datetime.now(dt.UTC).timestamp() - 1  # never ahead of the views, which round to seconds
+    due = pl.col("next_close").dt.epoch("s") + 3600 * pl.col("stale_hours")
+    return snapshot.read(INSTRUMENTS).filter(due < now).height
 
 
 def _explained(query: Query, late: list[str]) -> set[str]:

@@ -184,7 +184,7 @@ class _Round:
                 self._queue(record, "refusals", untold_refusals(query, record))
                 self._queue(record, "issues", untold_issues(snapshot, query, record))
             if with_clock:
-                late, stalled = untold_delays(query, settings, record)
+                late, stalled = untold_delays(snapshot, query, settings, record)
                 self._queue(record, "late", late)
                 self._queue(record, "issues", stalled)
 

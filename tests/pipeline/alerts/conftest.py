@@ -24,7 +24,8 @@ class AlertDesk(Desk):
     DAYS, FORECAST, INSTRUMENT, calm = DAYS, FORECAST, INSTRUMENT, staticmethod(calm)
 
     def alerts(self, more="", urls=None):
-        self.configure(more=f"[alerts]\nurls = {urls or [self.hook.url]}\n{more}")
+        urls = urls or ["${HOOK}"]
+        self.configure(more=f"[alerts]\nurls = {urls}\n{more}")
 
     def prices(self, returns, symbol="X", first=0):
         """Write the symbol's whole file, with these returns in percent after a close of 100."""
@@ -73,20 +74,22 @@ def _loaded(tmp_path_factory):
     desk.returns = []
     desk.add(*calm(30))
     desk.commit()
+    desk.alerts()
+    assert send_alerts(desk.project) == []  # HOOK is not set, so anything to send would give a warning
     return desk
 
 
 @pytest.fixture
-def unwatched(_loaded, tmp_path, hook):
-    """Alerts are set up, but none has been looked for."""
+def desk(_loaded, tmp_path, hook, monkeypatch):
+    monkeypatch.setenv("HOOK", hook.url)
     desk = copy.copy(_loaded)
     desk.root, desk.hook = shutil.copytree(_loaded.root, tmp_path / "desk", symlinks=True), hook
     desk._tables, desk.project = dict(_loaded._tables), type(_loaded.project)(desk.root)
-    desk.alerts()
     return desk
 
 
 @pytest.fixture
-def desk(unwatched):
-    assert unwatched.told() == []
-    return unwatched
+def unwatched(desk):
+    """Alerts are set up, but none has been looked for."""
+    shutil.rmtree(desk.root / "warehouse/alerts")
+    return desk

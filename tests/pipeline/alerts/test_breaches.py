@@ -80,13 +80,6 @@ def test_first_run_with_alerts_tells_its_own_breach_and_no_earlier_one(unwatched
     assert places(unwatched.told()) == [f"X, {day}"]
 
 
-def test_unwanted_kind_is_not_sent(desk):
-    desk.alerts('kinds = ["refusals"]')
-    desk.add(-3)
-    desk.write("Y.csv", ["nonsense"], "what")
-    assert [subject for subject, _ in desk.update()] == ["1 refused file"]
-
-
 @given(st.lists(st.tuples(st.integers(-40, 31), st.sampled_from("ab")), max_size=12))
 def test_no_day_of_a_catch_up_is_taken_for_history_whatever_came_before(steps):
     start = dt.date(2020, 1, 1)

@@ -59,7 +59,7 @@ def test_summary_marks_a_stale_var_and_replaces_one_that_still_waits(desk, at):
     assert at("02 12:30") == []
     desk.hook.status = 200
     desk.configure(instrument='calendar = "XNYS"\nstale_hours = 1')
-    desk.commit()
+    desk.project.ingest()
     lines = at("03 12:30", patient=False)
     assert lines[1].startswith('Feed "vendor" is late')
     assert [line.partition(":")[0] for line in lines if "% VaR" in line] == [

@@ -15,29 +15,36 @@ def hours_since(day):
     return (dt.date.today() - day).days * 24
 
 
-def test_refusal_is_told_once_for_each_content(desk):
+def ingested(desk):
+    desk.project.ingest()
+    return desk.told()
+
+
+def test_refusal_is_told_once_for_each_content_and_an_unwanted_kind_never(desk):
+    desk.alerts('kinds = ["refusals"]')
+    desk.fail()
     path = desk.write("Y.csv", ["nonsense"], "what")
-    [(subject, line)] = desk.update()
+    [(subject, line)] = ingested(desk)
     assert subject == "1 refused file"
     assert line == desk.column("SELECT error FROM files WHERE status = 'refused'")[0].replace("\n", " ")
     path.unlink()
-    assert desk.update() == []
+    assert ingested(desk) == []
     desk.write("Y.csv", ["nonsense"], "what")
-    assert desk.update() == []
+    assert ingested(desk) == []
     desk.write("Y.csv", ["other nonsense"], "what")
-    assert subjects(desk.update()) == ["1 refused file"]
+    assert subjects(ingested(desk)) == ["1 refused file"]
 
 
 def test_late_feed_is_told_once_for_each_spell_and_stands_for_its_instruments(desk):
     desk.configure(instrument='calendar = "XNYS"\nstale_hours = 1')
     due = f"{desk.DAYS[31]} 22:00 UTC"  # an hour after New York's next close, in winter
-    assert desk.update() == [("1 late feed", f'Feed "vendor" is late: more was due by {due}.')]
+    assert ingested(desk) == [("1 late feed", f'Feed "vendor" is late: more was due by {due}.')]
     desk.add(1)
-    assert desk.update() == []
+    assert ingested(desk) == []
     desk.configure(instrument=desk.INSTRUMENT)
-    assert desk.update() == []
+    assert ingested(desk) == []
     desk.configure(instrument='calendar = "XNYS"\nstale_hours = 1')
-    assert subjects(desk.update()) == ["1 late feed"]
+    assert subjects(ingested(desk)) == ["1 late feed"]
 
 
 def test_instrument_that_stalls_alone_is_told_unless_it_ended_long_ago(desk):
@@ -45,22 +52,22 @@ def test_instrument_that_stalls_alone_is_told_unless_it_ended_long_ago(desk):
     desk.prices(desk.calm(50), "STALLED")
     desk.prices(desk.calm(5), "DELISTED")
     desk.configure(instrument=f'calendar = "XNYS"\nstale_hours = {hours_since(desk.DAYS[56])}')
-    [(subject, line)] = desk.update()
+    [(subject, line)] = ingested(desk)
     assert subject == "1 data issue"
     assert line.startswith(f"STALLED, {desk.DAYS[50]}: No data after this day")
     desk.add(1)
-    assert desk.update() == []
+    assert ingested(desk) == []
 
 
 def test_new_issue_is_told_once_and_a_backfills_old_ones_never(desk):
     rows = [f"{day},{100 + place % 2}" for place, day in enumerate(desk.DAYS[:31]) if place not in (5, 29)]
     rows.insert(2, "2023-01-07,100")  # a Saturday
     desk.write("Y.csv", rows, "date,close")
-    [(_, line)] = desk.update()
+    [(_, line)] = ingested(desk)
     assert line.startswith(f"Y, {desk.DAYS[30]}: missing days.")
     assert len(desk.rows("FROM data_issues")) == 3
     desk.write("Y.csv", [*rows, f"{desk.DAYS[31]},101"], "date,close")
-    assert desk.update() == []
+    assert ingested(desk) == []
 
 
 def test_doubt_that_goes_on_is_one_issue_and_is_news_again_after_a_pause(unwatched):
