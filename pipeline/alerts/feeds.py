@@ -25,7 +25,9 @@ def untold_refusals(query: Query, record: Record) -> list[str]:
     return record.newly_standing("refusals", there, [key for key, *_ in refused])
 
 
-def untold_delays(snapshot: Snapshot, query: Query, settings: Settings, record: Record) -> tuple[list[str], list[str]]:
+def untold_delays(
+    snapshot: Snapshot, query: Query, settings: Settings, record: Record
+) -> tuple[list[str], list[str]]:
     """The feeds that have become late, and the symbols that have stalled for another reason."""
     stale = _overdue(snapshot)
     clock = fingerprint(record.commit, stale)
