@@ -26,6 +26,7 @@ FIRST = (
     "tests/pipeline/measures/test_library.py",
     "tests/pipeline/report/",
     "tests/cli/test_serve.py",
+    "tests/cli/test_desk_month.py",
     "tests/pipeline/warehouse/",
     "tests/flows/test_cluster.py",
     "tests/cli/test_run.py",

@@ -1,6 +1,6 @@
 import pytest
-from receivers import TOKEN, Webhook
 
+from receivers import TOKEN, Webhook
 from volhouse.pipeline.ingest.deliveries import survey
 
 

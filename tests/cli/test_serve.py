@@ -4,10 +4,8 @@ import asyncio
 import os
 import re
 import shutil
-import signal
 import socket
 import sqlite3
-import subprocess
 import sys
 import time
 from contextlib import closing, suppress
@@ -20,6 +18,7 @@ import polars as pl
 import psutil
 import pytest
 
+from launcher import Launcher, ready, wait_for
 from support import NEW_YORK, RESULT_VIEWS, Desk, simulated_days, spaced
 from volhouse import flows
 from volhouse.flows import identity
@@ -48,44 +47,6 @@ def make_desk(root, more=""):
     )
 
 
-class Launcher:
-    def __init__(self, folder):
-        self.folder, self.started = folder, []
-        self.variables = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")}
-        self.variables |= {"HOME": str(folder), "DO_NOT_TRACK": "1", "no_proxy": "127.0.0.1"}
-
-    def python(self, *arguments, **variables):
-        log = self.folder / f"{len(self.started)}.log"
-        with log.open("w") as output:
-            process = subprocess.Popen(
-                [sys.executable, *map(str, arguments)],
-                cwd=self.folder,
-                env=self.variables | variables,
-                stdout=output,
-                stderr=output,
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-            )
-        process.output = log.read_text
-        self.started.append(process)
-        return process
-
-    def volhouse(self, command, desk, *arguments, **variables):
-        return self.python("-m", "volhouse.cli", command, "--project", desk.root, *arguments, **variables)
-
-
-def wait_for(find, process, seconds=150):
-    deadline = time.monotonic() + seconds
-    while not (found := find()):
-        assert process.poll() is None and time.monotonic() < deadline, process.output()
-        time.sleep(0.25)
-    return found
-
-
-def ready(process):
-    """The project's key, and the server's address."""
-    return wait_for(lambda: re.search(r"Serving (\S+) .* at (\S+)", process.output()), process).groups()
-
-
 def living(processes, seconds=15):
     def alive(process):
         try:
@@ -103,9 +64,7 @@ def living(processes, seconds=15):
 def launcher(tmp_path_factory):
     launcher = Launcher(tmp_path_factory.mktemp("home"))
     yield launcher
-    for process in launcher.started:
-        process.kill()
-        process.wait()
+    launcher.kill_all()
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,8 @@ import math
 import shutil
 
 import pytest
-from receivers import Webhook
 
+from receivers import Webhook
 from support import Desk, trading_days
 from volhouse.pipeline.alerts.send import failure_reported, send_alerts
 

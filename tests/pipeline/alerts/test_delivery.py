@@ -13,8 +13,8 @@ import pytest
 import requests
 from hypothesis import given
 from hypothesis import strategies as st
-from receivers import TOKEN, MailServer, Webhook
 
+from receivers import TOKEN, MailServer, Webhook
 from volhouse.pipeline.alerts import delivery, record
 from volhouse.pipeline.alerts.addresses import Address
 from volhouse.pipeline.alerts.messages import packed
