@@ -1,4 +1,4 @@
-# The main job as a deployment for a process work pool.
+# The main job as a deployment for a process work pool. docs/operate/work-pools.md explains it.
 # Change the project's folder in both places, and the schedule.
 name: volhouse
 

@@ -14,6 +14,7 @@ from prefect.client.schemas.objects import FlowRun
 from ...pipeline import IngestResult, Project
 from ..alerting import alert
 from ..events import announce_lateness
+from ..interrupts import interruptible
 from ..server.connection import answers
 from ..stages import PartlyDoneError
 from ..watcher import Watcher
@@ -21,6 +22,7 @@ from .deployments import deploy, still_deployed, yield_to_original
 from .feed_poller import FeedPoller
 from .predecessors import Predecessors
 from .runs import close_abandoned, due_runs, execute
+from .sharing import share
 from .troubles import Troubles
 
 CATCH_UP_SECONDS = 60
@@ -78,6 +80,8 @@ class Dispatcher:
             with self._surviving("runs"):
                 for run in due_runs(self._client, self._deployments):
                     self._execute(run)
+        if not self._awaits_refresh:
+            self._share(again=catching_up)
         if catching_up and self._connected:
             with self._surviving("lateness"):
                 for late in announce_lateness(self._project):
@@ -130,6 +134,7 @@ class Dispatcher:
         self._seen_commit = self._commit()
         if not is_ingest:
             self._awaits_refresh = False
+            self._share(again=False)
             return
         self._awaits_refresh |= isinstance(result, IngestResult) and bool(result.symbols)
         if (feeds := run.parameters.get("feeds")) is None:
@@ -140,6 +145,19 @@ class Dispatcher:
             self._poller.owe(feeds)
             with suppress(Exception):  # The next look meets the same error.
                 self._poller.feeds_to_read(self._settings)  # It releases a feed with only a refusal.
+
+    def _share(self, *, again: bool) -> None:
+        """After a change, as a flow. `again` is a look for what else is behind, which leaves no run."""
+        state = (self._seen_commit, self._settings.chosen())
+        if "files" in self._troubles or (state == self._shared and not again):
+            return
+        with self._surviving("sharing"), interruptible():
+            is_new, self._shared = state != self._shared, state
+            sharing = share(self._project, as_flow=is_new and self._connected)
+            for step, error in sharing.errors.items():
+                self._troubles.set(step, error)
+            if not sharing.finished:
+                self._shared = None
 
     def _commit(self) -> Path | None:
         with suppress(OSError):
