@@ -57,7 +57,7 @@ def export(
             say(f"Exported to {place}")
 
         if dest is not None:
-            target = destination(dest, Path.cwd(), output_format and output_format.value)
+            target = destination(dest, Path.cwd(), output_format.value if output_format else None)
             job.export(project, target, views or (), progress=bars)
             tell(str(target))
         elif not export_if_changed(project, bars, tell):

@@ -84,7 +84,7 @@ class _Book(Workbook):
                 else:
                     sheet.write_datetime(row, place, value, self._time)
             case dt.date() if value >= _FIRST_DAY:
-                sheet.write_datetime(row, place, value, self._day)
+                sheet.write_datetime(row, place, dt.datetime.combine(value, dt.time()), self._day)
             case _:
                 sheet.write_string(row, place, _fitting(str(value)), self._text)
 
