@@ -94,9 +94,12 @@ class Warehouse:
             transaction.flush()
             if transaction.changed:
                 self._commit(transaction.staged)
-        except BaseException:
+        except BaseException as error:
             with suppress(Exception):
                 self._clear_staging(sweep=True)
+            if isinstance(error, DamagedError) and error.path.is_relative_to(transaction.staged.folder):
+                linked = base.folder / error.path.relative_to(transaction.staged.folder)
+                raise DamagedError(linked, error.fault) from None
             raise
         self._clear_staging(sweep=transaction.dropped_ticks)
         self._link_current()

@@ -114,13 +114,13 @@ def play(month, volhouse):
     month.told("1 VaR breach", rf"^X, {DATES[CRASH]}: the return of −6\.00% breached the long 1% VaR")
     month.issued(DAMAGED - 1)
 
-    harmed = max((desk.root / "warehouse/current/realized_variance").glob("*.parquet"))
+    harmed = max((desk.root / "warehouse/current/realized_variance").glob("*.parquet")).resolve()
     with harmed.open("r+b") as file:
         byte = file.read(100)[-1]
         file.seek(99)
         file.write(bytes([byte ^ 1]))
     month.deliver(DAMAGED)
-    month.told("1 failure", rf"realized_variance/{harmed.name} .* volhouse verify --repair")
+    month.told("1 failure", rf"{re.escape(str(harmed))} .* volhouse verify --repair")
     assert volhouse("verify", "--project", desk.root).status == 1
     assert volhouse("verify", "--repair", "--project", desk.root).status == 0
     month.issued(DAMAGED)
@@ -159,5 +159,7 @@ def test_a_month_of_troubles_ends_with_the_right_alerts_and_the_tables_of_a_clea
 
 
 def exported_days(desk):
-    with duckdb.connect(desk.root / "shared/risk.duckdb", read_only=True) as connection:
+    if not (path := desk.root / "shared/risk.duckdb").exists():
+        return 0
+    with duckdb.connect(path, read_only=True) as connection:
         return connection.sql("SELECT count(*) FROM daily").fetchone()[0]
