@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from ..settings.export import Format
-from ..warehouse.views import Stream, View, _identifier, _literal
+from ..warehouse.views import Stream, View, quoted_name, quoted_text
 from .record import INFO, Origin
 from .text import as_csv
 from .workbook import write_workbook
@@ -46,7 +46,9 @@ def _write_database(path: Path, stream: Stream, views: Sequence[View], origin: O
         try:
             with duckdb.connect(config={**config, "temp_directory": str(Path(scratch, "spill"))}) as db:
                 db.execute("SET enable_progress_bar = false")
-                db.execute(f"ATTACH {_literal(str(built))} AS export (STORAGE_VERSION 'v1.0.0'); USE export")
+                db.execute(
+                    f"ATTACH {quoted_text(str(built))} AS export (STORAGE_VERSION 'v1.0.0'); USE export"
+                )
                 for view in views:
                     db.from_arrow(stream(f"FROM {view.name}")).create(view.name)
                     db.execute(_comments(view))
@@ -60,10 +62,10 @@ def _write_database(path: Path, stream: Stream, views: Sequence[View], origin: O
 
 def _comments(view: View) -> str:
     columns = (
-        f"COMMENT ON COLUMN {view.name}.{_identifier(name)} IS {_literal(text)}"
+        f"COMMENT ON COLUMN {view.name}.{quoted_name(name)} IS {quoted_text(text)}"
         for name, text in view.columns.items()
     )
-    return ";".join([f"COMMENT ON TABLE {view.name} IS {_literal(view.comment)}", *columns])
+    return ";".join([f"COMMENT ON TABLE {view.name} IS {quoted_text(view.comment)}", *columns])
 
 
 WRITERS: dict[Format, Callable[[Path, Stream, Sequence[View], Origin], None]] = {

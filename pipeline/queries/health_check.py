@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..settings.schema import Settings
+from ..settings.series import symbol_of
 from ..warehouse.views import Query
 from ..wording import listed
 from .health import feed_states, lateness, recent_issues, refused_files
@@ -99,10 +100,16 @@ def _laggards(
 def _lacking_forecasts(query: Query, settings: Settings) -> Iterator[Problem]:
     if (lead := settings.forecast.lead_model) is None:
         return
-    reasons = dict(model_states(query).filter(model=lead).select("symbol", "reason").rows())
-    stored = set(query("SELECT symbol FROM instruments")["symbol"])
+    stored, reasons = dict(query("SELECT symbol, stale_from FROM instruments").rows()), {}
+    for symbol, _, as_of, reason in model_states(query).filter(model=lead).rows():
+        # `model_status` learns of a changed input only in the next refresh.
+        inputs = () if reason else settings.series_of(lead, symbol)
+        changed = [name for name in inputs if (stored.get(symbol_of(name)) or dt.date.max) <= as_of]
+        reasons[symbol] = (
+            f"reads {listed(changed)}, which changed. Run: volhouse refresh" if changed else reason
+        )
     named = {name for name in settings.instruments if not set(name) & set("*?")}
-    for symbol in sorted(stored | named):
+    for symbol in sorted(stored.keys() | named):
         absent = "has none yet. Run: volhouse run" if symbol in stored else "has no prices. Deliver them."
         if reason := reasons.get(symbol, absent):
             yield Problem("no forecast", symbol, f"{symbol} ({lead}): {reason}")

@@ -54,7 +54,7 @@ class View:
 def definitions() -> list[View]:
     """The views of `sql/views`, and those of the tables that describe their own columns."""
     found = [
-        View(name, table.about, f"SELECT {', '.join(map(_identifier, meanings))} FROM {{{name}}}", meanings)
+        View(name, table.about, f"SELECT {', '.join(map(quoted_name, meanings))} FROM {{{name}}}", meanings)
         for name, table in TABLES.items()
         if (meanings := table.meanings)
     ]
@@ -65,11 +65,11 @@ def definitions() -> list[View]:
     return sorted(found, key=lambda view: view.name)
 
 
-def _literal(text: str) -> str:
+def quoted_text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def _identifier(name: str) -> str:
+def quoted_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
@@ -83,9 +83,9 @@ def _create(connection: "DuckDBPyConnection", source: Callable[[str], str], view
     for view in views:
         select = re.sub(r"\{(\w+)\}", lambda table: source(table[1]), view.select)
         statements.append(f"CREATE VIEW {view.name} AS {select}")
-        statements.append(f"COMMENT ON VIEW {view.name} IS {_literal(view.comment)}")
+        statements.append(f"COMMENT ON VIEW {view.name} IS {quoted_text(view.comment)}")
         statements += [
-            f'COMMENT ON COLUMN {view.name}."{name}" IS {_literal(text)}'
+            f'COMMENT ON COLUMN {view.name}."{name}" IS {quoted_text(text)}'
             for name, text in view.columns.items()
         ]
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
@@ -107,8 +107,8 @@ def _newest(snapshots: Path, table: str) -> str:
     the cardinality DuckDB opens files of snapshots that are being reclaimed.
     """
     root = _pattern(snapshots)
-    markers = f"read_blob({_literal(root + '/*/COMMIT')})"
-    files = f"{_literal(f'{root}/*/{table}/*.parquet')}, explicit_cardinality = 1000000000"
+    markers = f"read_blob({quoted_text(root + '/*/COMMIT')})"
+    files = f"{quoted_text(f'{root}/*/{table}/*.parquet')}, explicit_cardinality = 1000000000"
     if re.search("[=?\n]", str(snapshots)):
         # DuckDB would take a folder such as `date=2024` above the project for the value of that column.
         return (
@@ -142,7 +142,7 @@ def write_database(path: Path, snapshots: Path, stamp: Path) -> bool:
         with disk.replacing(path) as temporary, temporary.open("wb") as copy:
             with TemporaryDirectory() as scratch, _connect() as connection:
                 built = Path(scratch, path.name)
-                connection.execute(f"ATTACH {_literal(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
+                connection.execute(f"ATTACH {quoted_text(str(built))} AS volhouse (STORAGE_VERSION 'v1.0.0')")
                 connection.execute("USE volhouse")
                 _create(connection, newest, definitions())
                 connection.execute("USE memory; DETACH volhouse")
@@ -161,7 +161,7 @@ def _create_pinned(connection: "DuckDBPyConnection", snapshot: Snapshot, views: 
     import duckdb
 
     def pinned(table: str) -> str:
-        files = ", ".join(_literal(_pattern(path)) for path in snapshot.files(TABLES[table]))
+        files = ", ".join(quoted_text(_pattern(path)) for path in snapshot.files(TABLES[table]))
         return f"read_parquet([{files}], hive_partitioning = false)"
 
     try:
@@ -224,7 +224,7 @@ def _frame(result: "DuckDBPyRelation") -> pl.DataFrame:
     if not spans:
         return result.pl()
     columns = [
-        (f"epoch_us(#{index + 1})" if index in spans else f"#{index + 1}") + " AS " + _identifier(name)
+        (f"epoch_us(#{index + 1})" if index in spans else f"#{index + 1}") + " AS " + quoted_name(name)
         for index, name in enumerate(result.columns)
     ]
     return result.project(", ".join(columns)).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))

@@ -86,6 +86,15 @@ def test_the_lead_model_needs_a_current_forecast_and_the_others_do_not(book):
     assert set(check(book, run=False)) == {("no forecast", symbol) for symbol in ("A", "B", "BOOK")}
 
 
+def test_a_forecast_is_not_current_once_its_input_is_corrected(book):
+    reader = '[model.reader]\nbase = "garch-normal"\nx = ["B.rv"]\nrefit_every = 100'
+    book.configure(forecast=TABLES["forecast"].replace("riskmetrics", "reader"), more=reader)
+    assert check(book) == {}
+    book.write("B/0.csv", DAYS["B"][DATES[28]][:-1] + spaced(DATES[28], [100.5], "16:00"))
+    book.project.ingest()
+    assert "reads B.rv, which changed" in check(book, run=False)["no forecast", "A"]
+
+
 def test_an_instrument_that_never_got_prices_fails(book):
     book.configure(more='[instrument.C]\ncalendar = "XNYS"')
     assert check(book) == {("no forecast", "C"): "C (riskmetrics): has no prices. Deliver them."}
