@@ -4,8 +4,11 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..project import Project
 from ..settings.schema import Settings
 from ..settings.series import symbol_of
+from ..warehouse.store import Warehouse
+from ..warehouse.tables import INSTRUMENTS, STAMPS
 from ..warehouse.views import Query
 from ..wording import listed
 from .health import feed_states, lateness, recent_issues, refused_files
@@ -51,6 +54,32 @@ def problems(query: Query, settings: Settings) -> list[Problem]:
         for problem in found
         if _is_checked(settings, problem.symbol)
         or (problem.kind == "recent doubt" and problem.symbol in held)
+    ]
+
+
+def changed_settings(project: Project) -> list[Problem]:
+    """The symbols whose measures or lead forecasts were made under other settings. No view tells this."""
+    settings = project.settings
+    with Warehouse(project.root / "warehouse", settings.warehouse).reading() as snapshot:
+        measured = snapshot.read(INSTRUMENTS).drop_nulls("fingerprint").select("symbol", "fingerprint")
+        stamps = snapshot.read(STAMPS).filter(result="forecasts", model=settings.forecast.lead_model or "")
+
+    def wanted(symbol: str) -> str | None:
+        is_portfolio = symbol in settings.portfolios
+        return (
+            settings.portfolio_fingerprint(symbol) if is_portfolio else settings.measure_fingerprint(symbol)
+        )
+
+    changed = {symbol for symbol, stored in measured.rows() if stored != wanted(symbol)}
+    changed |= {
+        symbol
+        for symbol, model, stored in stamps.select("symbol", "model", "fingerprint").rows()
+        if stored != settings.model_fingerprint(model, symbol)
+    }
+    return [
+        Problem("changed settings", symbol, f"{symbol}: its numbers predate its settings. Run: volhouse run")
+        for symbol in sorted(changed)
+        if _is_checked(settings, symbol)
     ]
 
 

@@ -22,8 +22,8 @@ _EFFECTS = {
 def lost_rows(holes: Holes) -> list[str]:
     """Of the tables that nothing can compute again."""
     return [
-        f"The rows of {table.name}{_days(part)} cannot be recovered, since no intact copy is left. "
-        f"{_EFFECTS.get(table, 'Only a backup can still have them.')}"
+        f"The rows of {table.name}{_days(part)} cannot be recovered, since no copy is known to be intact. "
+        f"{_EFFECTS.get(table, 'Look in warehouse/damaged, or in a backup.')}"
         for table, parts in holes.parts.items()
         for part in parts
         if table.irreplaceable and (table is not REJECTED_TICKS or part.first == dt.date.min)

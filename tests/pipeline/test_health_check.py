@@ -7,7 +7,7 @@ import pytest
 
 from support import NEW_YORK, Desk, simulated_days, spaced
 from volhouse.pipeline.queries.health import recent_breaches
-from volhouse.pipeline.queries.health_check import problems
+from volhouse.pipeline.queries.health_check import changed_settings, problems
 
 DAYS = {"A": simulated_days(45), "B": simulated_days(45, seed=2)}
 DATES = list(DAYS["A"])  # day 29 is a Friday
@@ -93,6 +93,20 @@ def test_a_forecast_is_not_current_once_its_input_is_corrected(book):
     book.write("B/0.csv", DAYS["B"][DATES[28]][:-1] + spaced(DATES[28], [100.5], "16:00"))
     book.project.ingest()
     assert "reads B.rv, which changed" in check(book, run=False)["no forecast", "A"]
+
+
+@pytest.mark.parametrize(
+    ("change", "symbols"),
+    [
+        ({"instrument": 'calendar = "XNYS"\nstale_hours = 1e6'}, []),
+        ({"more": "[portfolio.BOOK]\nA = 3\nB = 2"}, ["BOOK"]),
+        ({"measures": 'interpolation = "linear"'}, ["A", "B"]),
+        ({"forecast": TABLES["forecast"] + "\nwindow = 25"}, ["A", "B", "BOOK"]),
+    ],
+)
+def test_numbers_that_were_made_under_other_settings_fail(book, change, symbols):
+    book.configure(**change)
+    assert [problem.symbol for problem in changed_settings(book.project)] == symbols
 
 
 def test_an_instrument_that_never_got_prices_fails(book):
