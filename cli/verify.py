@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..pipeline.wording import counted
-from .jobs import Narrator, narrated
+from .jobs import Narrator, alerting, narrated
 from .options import ProjectOption, open_project
 
 if TYPE_CHECKING:
@@ -28,11 +28,13 @@ def verify(
     Exits with status 1 if any is. With --repair, it does so only if something cannot be recovered.
     """
     project = open_project(context, folder)
-    with narrated() as narrator:
-        (_repair if repair else _check)(project, narrator)
+    from ..pipeline.alerts.send import failure_reported
+
+    with alerting(project), narrated() as narrator, failure_reported(project, "verify") as problems:
+        problems += (_repair if repair else _check)(project, narrator)
 
 
-def _check(project: Project, narrator: Narrator) -> None:
+def _check(project: Project, narrator: Narrator) -> list[str]:
     from ..pipeline.repair.verify import verify
 
     found = verify(project, narrator.progress)
@@ -40,10 +42,12 @@ def _check(project: Project, narrator: Narrator) -> None:
     if found.damage:
         verdict = f"Damaged: {len(found.damage):,}. To mend the warehouse, run: volhouse verify --repair"
     summary = f"Checked {counted(found.checked, 'file')}. {verdict}"
-    narrator.conclude(summary, found.notes, _named(project, found.damage))
+    named = _named(project, found.damage)
+    narrator.conclude(summary, found.notes, named)
+    return [*named, verdict] if named else []
 
 
-def _repair(project: Project, narrator: Narrator) -> None:
+def _repair(project: Project, narrator: Narrator) -> list[str]:
     from ..pipeline.repair.mend import repair
 
     done = repair(project, narrator.progress)
@@ -58,6 +62,7 @@ def _repair(project: Project, narrator: Narrator) -> None:
     else:
         lines.append("Mended what could be." if problems else "Mended the warehouse. Nothing was lost.")
     narrator.conclude("\n".join(lines), done.warnings, problems)
+    return problems
 
 
 def _named(project: Project, damage: dict[Path, str]) -> list[str]:

@@ -162,6 +162,8 @@ class _Round:
         scope, causes = list(only or ()), [failures.cause_of(error)] if error else []
         if step == "refresh":
             self._queue(record, "failures", failures.models_failed(record, problems))
+        elif step != "ingest":
+            causes = causes or problems
         elif problems and not error:
             with self._project.snapshot() as query:
                 refusals = set(refused_files(query)["error"])

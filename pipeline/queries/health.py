@@ -22,8 +22,18 @@ WITH recent AS (SELECT symbol, last_date - {RECENT_DAYS} AS after FROM instrumen
     UNION ALL
     SELECT symbol, days.date, issue, path, detail, 0
     FROM data_issues JOIN daily_files days USING (symbol, path) WHERE issue = 'outside the hours'
+), thin AS (
+    SELECT symbol, date, 'thin day' AS issue, NULL AS path,
+        'Its newest day has too few prices, as after a stalled upload. Deliver the whole day, or accept it '
+        || 'in the overrides file.' AS detail
+    FROM daily SEMI JOIN (
+        SELECT symbol, max(date) AS date FROM daily WHERE status <> 'open' GROUP BY symbol
+    ) USING (symbol, date)
+    ANTI JOIN overrides USING (symbol, date) ANTI JOIN found USING (symbol, date)
+    WHERE status = 'thin' AND source <> 'portfolio'
 )
-SELECT symbol, date, issue, path, detail FROM found JOIN recent USING (symbol) WHERE date > after
+SELECT symbol, date, issue, path, detail FROM (FROM found UNION ALL SELECT *, 0 FROM thin)
+JOIN recent USING (symbol) WHERE date > after
 QUALIFY row_number() OVER (PARTITION BY symbol, date, issue ORDER BY rank, path, detail) = 1
 ORDER BY symbol, date, issue
 """

@@ -122,6 +122,15 @@ def test_a_recent_doubt_fails_until_it_is_settled(book):
     assert check(book) == {}
 
 
+def test_a_stalled_upload_fails_until_its_day_is_accepted(book):
+    book.write("A/30.csv", DAYS["A"][DATES[30]][:30])
+    deliver(book, "B", 30, 31)
+    found = check(book)
+    assert set(found) == {("recent doubt", "A")} and "thin day" in found["recent doubt", "A"]
+    book.override(f"A,{DATES[30]},accept,,,,Trading was halted")
+    assert check(book) == {}
+
+
 def test_a_doubt_counts_for_a_week(book):
     deliver(book, "A", 30, 35, factor=0.5)
     deliver(book, "B", 30, 35)

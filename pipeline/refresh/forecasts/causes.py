@@ -14,7 +14,7 @@ from ...warehouse.tables import DAILY_FILES, FILES, INSTRUMENTS, STAMPS
 from ...wording import listed
 from ..outside_changes import Since, changed_inputs
 
-SETTINGS = "settings"
+_EARLIER = "earlier change"
 
 
 class Change(NamedTuple):
@@ -23,7 +23,7 @@ class Change(NamedTuple):
     detail: str
 
 
-CHANGED_SETTINGS = Change(SETTINGS, BEGINNING, "The settings changed.")
+CHANGED_SETTINGS = Change("settings", BEGINNING, "The settings changed.")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def replays(
         if key in forecasts.reasons:
             changes = [Change("upgrade", BEGINNING, f"Recomputed, since {forecasts.reasons[key]}.")]
         if day := owed.get(key):
-            changes.append(Change("earlier change", day, "An earlier refresh failed or left it out."))
+            changes.append(Change(_EARLIER, day, "An earlier refresh failed or left it out."))
         found[key] = Replayed(since, changes)
     return found
 
@@ -95,6 +95,8 @@ def explained(
         remeasured = starts.get(symbol, dt.date.max) <= (first_days.get(symbol) or BEGINNING)
         if old_hash not in (None, new_hash) and remeasured and not paths:
             changes = [CHANGED_SETTINGS if change.cause == "data" else change for change in changes]
+        if old_hash not in (None, new_hash) and [change.cause for change in changes] == [_EARLIER]:
+            changes = [CHANGED_SETTINGS]
         details = {change.cause: change.detail for change in changes}
         if paths and "data" in details:
             details["data"] += f" New or corrected: {listed(paths)}."

@@ -12,6 +12,7 @@ import pytest
 from fixtures.forked import run_python
 from fixtures.small_project import copy, differing, leftovers, work
 
+from receivers import Webhook
 from volhouse.cli import main
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import DamagedError
@@ -89,6 +90,17 @@ def test_sound_warehouse_passes_and_neither_command_changes_it(root, capsys):
             main(["verify", *options, "--project", str(root)])
         assert "No damage found" in capsys.readouterr().out
     assert state() == before
+
+
+def test_damage_that_only_a_check_meets_is_told_once(root, monkeypatch):
+    flip(chunk := min((root / "warehouse/ticks").iterdir()))
+    with Webhook() as webhook:
+        monkeypatch.setenv("VOLHOUSE_ALERT_URLS", webhook.url)
+        for _ in range(2):
+            with pytest.raises(SystemExit, match=r"^1$"):
+                main(["verify", "--project", str(root)])
+        (line,) = [line for subject, line in webhook.take() if subject == "1 failure"]
+    assert chunk.name in line and "volhouse verify --repair" in line
 
 
 def test_commands_name_the_file_and_the_remedy(root, capsys):
