@@ -7,6 +7,14 @@ import subprocess
 import sys
 import time
 
+# Drawing the report after each refresh would take most of the time. The desk's month covers it.
+WITHOUT_REPORT = """
+import sys, types
+sys.modules["volhouse.pipeline.report.pages"] = types.SimpleNamespace(update_report=lambda *_, **__: 0)
+from volhouse.cli import main
+main()
+"""
+
 
 class Launcher:
     def __init__(self, folder):
@@ -30,7 +38,8 @@ class Launcher:
         return process
 
     def volhouse(self, command, desk, *arguments, **variables):
-        return self.python("-m", "volhouse.cli", command, "--project", desk.root, *arguments, **variables)
+        start = ("-c", WITHOUT_REPORT) if command == "serve" else ("-m", "volhouse.cli")
+        return self.python(*start, command, "--project", desk.root, *arguments, **variables)
 
     def kill_all(self):
         for process in self.started:
@@ -42,7 +51,7 @@ def wait_for(find, process, seconds=150):
     deadline = time.monotonic() + seconds
     while not (found := find()):
         assert process.poll() is None and time.monotonic() < deadline, process.output()
-        time.sleep(0.25)
+        time.sleep(0.5)
     return found
 
 

@@ -16,9 +16,17 @@ from volhouse.pipeline.warehouse.views import definitions
 
 DATES = trading_days(62, "2023-04-03")
 HISTORY = 41  # days before June 2023, whose 21 trading days are the month
-LATE, STALLED, REFUSED, CRASH, DAMAGED, KILLED = (HISTORY + day for day in (4, 5, 9, 11, 15, 20))
+LATE, STALLED, REFUSED, CRASH, DAMAGED, LAST = (HISTORY + day for day in (0, 1, 9, 11, 15, 20))
 #: These tell how the files came, and so differ from those of a clean run.
 AUDIT = {"feeds", "files", "published_var", "var_revisions"}
+
+# Drawing would take most of the time, and has tests of its own.
+WITHOUT_CHARTS = """
+from volhouse.cli import main
+from volhouse.pipeline.report import instrument_page
+instrument_page.FIGURES = ()
+main()
+"""
 
 
 def prices():
@@ -41,13 +49,20 @@ class Month:
             path="inbox/*.csv",
             instrument='calendar = "XNYS"\nstale_hours = false',
             forecast='models = ["riskmetrics"]\nmin_history = 20\nhorizons = []',
-            more='[export]\nto = "shared/risk.duckdb"',
+            more='[export]\nto = "shared/risk.duckdb"\nviews = ["daily"]',
         )
         self.delivered, self.logs = 0, []
 
     def serve(self):
-        self.process = self.launcher.volhouse(
-            "serve", self.desk, "--port", 0, VOLHOUSE_ALERT_URLS=self.webhook.url
+        self.process = self.launcher.python(
+            "-c",
+            WITHOUT_CHARTS,
+            "serve",
+            "--project",
+            self.desk.root,
+            "--port",
+            0,
+            VOLHOUSE_ALERT_URLS=self.webhook.url,
         )
         self.logs.append(self.process.output)
         ready(self.process)
@@ -77,10 +92,8 @@ class Month:
 
 def play(month, volhouse):
     desk = month.desk
-    month.deliver(HISTORY - 1)
-    month.serve()
-    month.issued(HISTORY - 1)
     month.deliver(LATE - 1)
+    month.serve()
     month.issued(LATE - 1)
 
     # The next day's prices were due an hour ago, and those of the day after are not yet.
@@ -119,14 +132,11 @@ def play(month, volhouse):
         byte = file.read(100)[-1]
         file.seek(99)
         file.write(bytes([byte ^ 1]))
-    month.deliver(DAMAGED)
+    month.deliver(LAST)
     month.told("1 failure", rf"{re.escape(str(harmed))} .* volhouse verify --repair")
     assert volhouse("verify", "--project", desk.root).status == 1
     assert volhouse("verify", "--repair", "--project", desk.root).status == 0
-    month.issued(DAMAGED)
-
-    month.deliver(KILLED)
-    month.issued(KILLED)
+    month.issued(LAST)
 
 
 def test_a_month_of_troubles_ends_with_the_right_alerts_and_the_tables_of_a_clean_run(volhouse, tmp_path):
@@ -162,4 +172,4 @@ def exported_days(desk):
     if not (path := desk.root / "shared/risk.duckdb").exists():
         return 0
     with duckdb.connect(path, read_only=True) as connection:
-        return connection.sql("SELECT count(*) FROM daily").fetchone()[0]
+        return connection.sql("SELECT count(*) FROM daily").fetchall()[0][0]

@@ -13,7 +13,7 @@ OTHERS = ("variance", "events", "inputs", "refit", "tracking")
 @pytest.fixture
 def instrument_page(volhouse, loaded, monkeypatch):
     monkeypatch.setattr("vl_convert.javascript_bundle", lambda **_: "")  # the charts take seconds
-    monkeypatch.setattr("volhouse.pipeline.report.pages.FIGURES", ())
+    monkeypatch.setattr("volhouse.pipeline.report.instrument_page.FIGURES", ())
 
     def write():
         volhouse("report", "--project", loaded)

@@ -138,7 +138,8 @@ def test_the_queries_in_every_page_run(terminal, tutorial, pages):
 
 def test_operations_lists_the_keys_of_status(terminal, tutorial, pages):
     text = pages["docs/operate/operations.md"].path.read_text("utf-8")
-    listed = re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)
+    table = text.partition("| Key | Holds |")[2].partition("\n\n")[0]
+    listed = re.findall(r"^\| `(\w+)` \|", table, re.MULTILINE)
     assert sorted(listed) == sorted(json.loads(terminal.volhouse("status", "--json")))
 
 
