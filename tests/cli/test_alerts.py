@@ -6,6 +6,8 @@ from volhouse.pipeline.ingest.deliveries import survey
 
 @pytest.fixture
 def hook(volhouse, monkeypatch):
+    # A real command is a process of its own, and so knows of no pause after an earlier one's failed send.
+    monkeypatch.setattr("volhouse.pipeline.alerts.delivery.LONGEST_PAUSE", 0)
     with Webhook() as webhook:
         monkeypatch.setenv("VOLHOUSE_ALERT_URLS", webhook.url)
         yield webhook
