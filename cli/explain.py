@@ -53,14 +53,16 @@ def explain(
     if not models:
         raise SettingsError("volhouse.toml: [forecast] models is empty. Add one, then run: volhouse run")
     from ..pipeline.export import text
-    from ..pipeline.queries.explanation import explaining
+    from ..pipeline.project import reading
+    from ..pipeline.queries.explanation import explainer
     from ..pipeline.queries.names import chosen_symbols, require_known
     from ..pipeline.queries.next_var import headline_level, model_states
 
     level = headline_level(levels) if level is None else level
     require_known("level", str(level), [str(each) for each in levels])
     model = models[0] if model is None else model
-    with project.snapshot() as query, explaining(project) as split:
+    with reading(project) as commit:
+        query, split = commit.query, explainer(commit)
         chosen_symbols(query, [symbol])
         rows = split(symbol, model, date and date.date(), level)
         reasons = model_states(query, symbol).filter(model=model)["reason"].drop_nulls()

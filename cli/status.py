@@ -56,14 +56,16 @@ def status(
         raise SettingsError(
             f"--level {level:g} is not among the levels in volhouse.toml: {', '.join(map(str, levels))}"
         )
+    from ..pipeline.project import reading
     from ..pipeline.queries import forecast_notes, health, next_var
-    from ..pipeline.queries.health_check import changed_settings, problems
+    from ..pipeline.queries.health_check import problems
 
     level, models = level or next_var.headline_level(levels), settings.forecast.models
-    with project.snapshot() as query:
+    with reading(project) as commit:
+        query = commit.query
         losses = _losses(query, position, level, models) if position else None
         feeds, refused = health.feed_states(query, settings), health.refused_files(query)
-        found = problems(query, settings) + changed_settings(project) if check or as_json else []
+        found = problems(commit) if check or as_json else []
         breaches = health.recent_breaches(query, settings.forecast.lead_model, level)
         if as_json:
             summary = {

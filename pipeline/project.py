@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import polars as pl
 
@@ -16,13 +16,13 @@ from .ingest.deliveries.hashes import Hashes
 from .ingest.deliveries.unmatched import INBOX
 from .ingest.result import IngestResult, Pending
 from .ingest.stage import Ingestion
+from .outside.events import changed_events, declared_events
 from .refresh.backlog import backlogs
-from .refresh.events import changed_events, declared_events
 from .refresh.result import RefreshResult
 from .settings.load import FILE_NAME, find_root, load_settings
 from .settings.schema import Settings
+from .warehouse.snapshot import Snapshot
 from .warehouse.store import Warehouse
-from .warehouse.tables import CHANGED_HOURS
 from .warehouse.views import Parameters, Query, querying
 from .work import Progress
 
@@ -81,7 +81,7 @@ class Project:
         settings, names = self.settings, _as_list(feeds)
         if unknown := set(names or ()) - {feed.name for feed in settings.feeds}:
             raise SettingsError(f'{self.root / FILE_NAME} has no feed called "{min(unknown)}".')
-        ingestion = Ingestion(self.root, settings, self._warehouse(settings), progress, names, reread)
+        ingestion = Ingestion(self.root, settings, Warehouse.of(self.root, settings), progress, names, reread)
         return ingestion.run(settle=settle)
 
     def refresh(
@@ -95,7 +95,7 @@ class Project:
         from .refresh.stage import refresh
 
         settings = self.settings
-        with self._warehouse(settings).writing() as transaction:
+        with Warehouse.of(self.root, settings).writing() as transaction:
             events = declared_events(self.root, settings)
             return refresh(transaction, settings, _as_list(symbols), progress, events)
 
@@ -110,18 +110,18 @@ class Project:
             spellings.append(
                 (place.relative_to(self.root) if place.is_relative_to(self.root) else place).as_posix()
             )
-        return Ingestion(self.root, settings, self._warehouse(settings), progress).forget(spellings)
+        return Ingestion(self.root, settings, Warehouse.of(self.root, settings), progress).forget(spellings)
 
     def pending(self) -> Pending:
         """What is left to do. It reads only the files that may have changed, and waits for no writer."""
         settings = self.settings
-        warehouse = self._warehouse(settings)
+        warehouse = Warehouse.of(self.root, settings)
         warehouse.tidy()
         with warehouse.reading() as snapshot:
             found, has_work = Ingestion(self.root, settings, warehouse).outstanding(
                 snapshot, Hashes(warehouse.cache)
             )
-            stale = bool(backlogs(snapshot, settings) or snapshot.read(CHANGED_HOURS).height)
+            stale = bool(backlogs(snapshot, settings))
             try:
                 stale = stale or changed_events(snapshot, declared_events(self.root, settings)).height > 0
             except SettingsError:  # The refresh reports it, and prices are still taken in meanwhile.
@@ -139,28 +139,39 @@ class Project:
     @contextmanager
     def snapshot(self) -> Iterator[Query]:
         """A function like `sql` whose answers all come from one commit, whatever is written meanwhile."""
-        settings = self.settings
-        warehouse = self._warehouse(settings)
-        with warehouse.reading() as snapshot:
+        with reading(self) as commit:
+            yield commit.query
 
-            def ticks(symbol: str, date: dt.date) -> pl.DataFrame:
-                from .ingest.days.one_day import judged_rows  # numba is slow to import
 
-                try:
-                    return judged_rows(snapshot, settings, warehouse.ticks, symbol, date)
-                except DamagedError as error:
-                    if error.path.exists() or warehouse.newest() == snapshot.folder:
-                        raise
-                    raise VolhouseError(
-                        f"{error.path} has gone since this query began. A run may have replaced the rows of "
-                        f"{symbol} on {date}, so try again. If it stays so, run: volhouse verify --repair"
-                    ) from None
+class Reading(NamedTuple):
+    """One commit, as tables and as views, and the settings of that moment."""
 
-            with querying(snapshot, ticks) as answer:
-                yield answer
+    settings: Settings
+    snapshot: Snapshot
+    query: Query
 
-    def _warehouse(self, settings: Settings) -> Warehouse:
-        return Warehouse(self.root / "warehouse", settings.warehouse)
+
+@contextmanager
+def reading(project: Project) -> Iterator[Reading]:
+    settings = project.settings
+    warehouse = Warehouse.of(project.root, settings)
+    with warehouse.reading() as snapshot:
+
+        def ticks(symbol: str, date: dt.date) -> pl.DataFrame:
+            from .ingest.days.one_day import judged_rows  # numba is slow to import
+
+            try:
+                return judged_rows(snapshot, settings, warehouse.ticks, symbol, date)
+            except DamagedError as error:
+                if error.path.exists() or warehouse.newest() == snapshot.folder:
+                    raise
+                raise VolhouseError(
+                    f"{error.path} has gone since this query began. A run may have replaced the rows of "
+                    f"{symbol} on {date}, so try again. If it stays so, run: volhouse verify --repair"
+                ) from None
+
+        with querying(snapshot, ticks) as query:
+            yield Reading(settings, snapshot, query)
 
 
 def start_project(root: Path, tables: Callable[[], str] | None = None) -> str:

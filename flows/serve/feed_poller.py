@@ -36,7 +36,7 @@ class FeedPoller:
     def feeds_to_read(self, settings: Settings) -> list[str] | None:
         """The feeds to ingest, or None for no ingest. An empty list still needs one, as when a day ends."""
         names, root = [feed.name for feed in self._watched(settings)], self._project.root
-        warehouse = Warehouse(root / "warehouse", settings.warehouse)
+        warehouse = Warehouse.of(root, settings)
         with warehouse.reading() as snapshot:
             ingestion = Ingestion(root, settings, warehouse, feeds=names)
             found, has_work = ingestion.outstanding(snapshot, Hashes(warehouse.cache))

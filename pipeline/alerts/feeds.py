@@ -4,9 +4,9 @@ import datetime as dt
 
 import polars as pl
 
+from ..project import Reading
 from ..queries.health import feed_states, lateness
 from ..queries.health_check import problems
-from ..settings.schema import Settings
 from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import INSTRUMENTS
@@ -25,10 +25,9 @@ def untold_refusals(query: Query, record: Record) -> list[str]:
     return record.newly_standing("refusals", there, [key for key, *_ in refused])
 
 
-def untold_delays(
-    snapshot: Snapshot, query: Query, settings: Settings, record: Record
-) -> tuple[list[str], list[str]]:
+def untold_delays(commit: Reading, record: Record) -> tuple[list[str], list[str]]:
     """The feeds that have become late, and the symbols that have stalled for another reason."""
+    settings, snapshot, query = commit
     stale = _overdue(snapshot)
     clock = fingerprint(record.commit, stale)
     if clock == record.clock:
@@ -37,7 +36,7 @@ def untold_delays(
     late = {feed["feed"]: lateness(feed) for feed in feed_states(query, settings) if feed["late"]}
     explained = _explained(query, list(late)) if stale else set()
     stalled, lasting = {}, []
-    for kind, symbol, detail in problems(query, settings) if stale or settings.portfolios else ():
+    for kind, symbol, detail in problems(commit) if stale or settings.portfolios else ():
         if symbol and kind in _STALLED:
             lasting.append(key := fingerprint(kind, symbol))
             reasons = settings.members_of(symbol) if kind == "stale portfolio" else (symbol,)

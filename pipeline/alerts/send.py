@@ -9,13 +9,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from ..errors import SettingsError
-from ..project import Project
+from ..project import Project, Reading, reading
 from ..queries.health import refused_files
 from ..settings.alerts import Kind
 from ..settings.schema import Settings
 from ..settings.section import fingerprint
-from ..warehouse.store import Warehouse
-from ..warehouse.views import querying
 from . import failures
 from .addresses import addresses_of, alerts_alone
 from .breaches import untold_breaches
@@ -129,7 +127,7 @@ class _Round:
         # A look that fails midway must mark nothing as known.
         draft = Record.model_validate(file.record.model_dump())
         try:
-            self._find_news(draft, self._settings, with_clock)
+            self._find_news(draft, with_clock)
         except Exception as error:
             return self._fail(file.record, failures.WAREHOUSE, failures.cause_of(error))
         if with_clock:
@@ -144,8 +142,8 @@ class _Round:
             pending = self._project.pending()
             if patient and pending.refresh and not failures.refresh_is_failing(record):
                 return  # It follows the refresh, whose VaR it is to give.
-            with self._project.snapshot() as query:
-                lines = summary_lines(query, self._project.settings, pending)
+            with reading(self._project) as commit:
+                lines = summary_lines(commit, pending)
         except Exception as error:
             lines = [f"No VaR can be given. {failures.cause_of(error)}"]
         record.queue("summary", lines, self.now)
@@ -175,9 +173,8 @@ class _Round:
         else:
             failures.step_succeeded(record, step, only)
 
-    def _find_news(self, record: Record, settings: Settings, with_clock: bool) -> None:
-        warehouse = Warehouse(self._project.root / "warehouse", settings.warehouse)
-        with warehouse.reading() as snapshot, querying(snapshot) as query:
+    def _find_news(self, record: Record, with_clock: bool) -> None:
+        with reading(self._project) as (settings, snapshot, query):
             commit = fingerprint(snapshot.checksums, settings.chosen())
             if commit != record.commit:
                 record.commit = commit
@@ -186,7 +183,7 @@ class _Round:
                 self._queue(record, "refusals", untold_refusals(query, record))
                 self._queue(record, "issues", untold_issues(snapshot, query, record))
             if with_clock:
-                late, stalled = untold_delays(snapshot, query, settings, record)
+                late, stalled = untold_delays(Reading(settings, snapshot, query), record)
                 self._queue(record, "late", late)
                 self._queue(record, "issues", stalled)
 

@@ -6,11 +6,10 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from ..ingest.result import Pending
+from ..project import Reading
 from ..queries.health_check import problems
 from ..queries.next_var import model_states, next_var
 from ..settings.alerts import Alerts
-from ..settings.schema import Settings
-from ..warehouse.views import Query
 from ..wording import counted, percent, signed
 from .breaches import watched
 
@@ -26,9 +25,10 @@ def summary_day(alerts: Alerts, now: dt.datetime) -> dt.date | None:
     return local.date() if due and due.date() == local.date() else None
 
 
-def summary_lines(query: Query, settings: Settings, pending: Pending) -> list[str]:
+def summary_lines(commit: Reading, pending: Pending) -> list[str]:
     """What is wrong comes first, so that no cut can hide it. Portfolios come before instruments."""
-    found = problems(query, settings)
+    settings, _, query = commit
+    found = problems(commit)
     lines = [problem.detail for problem in found[:_PROBLEMS_SHOWN]]
     if found:
         lines.insert(0, f"The health check fails, for {counted(len(found), 'reason')}:")

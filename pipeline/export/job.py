@@ -40,7 +40,7 @@ def export(
     views = [known[name] for name in dict.fromkeys(names or known)]
     files = target.files([view.name for view in views])
     check_place(target, list(files), project.root, settings.feeds)
-    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+    warehouse = Warehouse.of(project.root, settings)
     place = _place(target, warehouse)
 
     with _explaining_errors(target):

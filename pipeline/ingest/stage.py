@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from ..calendar import check_calendar
+from ..outside.changes import note_ingested
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
+from ..warehouse.stamps import BEGINNING
 from ..warehouse.store import Warehouse
 from ..warehouse.tables import INSTRUMENTS, TRADING_HOURS
 from ..warehouse.transaction import Transaction
@@ -21,7 +23,7 @@ from ..wording import counted, listed
 from ..work import Meter, Progress, is_remote, meanwhile, spread, stage
 from .days.declared import changed_days, read_declared
 from .days.outdated import outdated_days, past_their_close, stale_hours
-from .days.trading_hours import has_new_calendar, note_changed_hours
+from .days.trading_hours import changed_hours, has_new_calendar
 from .deliveries.day_limit import DayLimit
 from .deliveries.hashes import Hashes
 from .deliveries.ledger import Ledger, recount
@@ -195,20 +197,23 @@ class Ingestion:
         from .days.update import Measuring, update_measures
         from .portfolios.store import retire_portfolios, update_portfolios
 
-        retire_portfolios(transaction, self.settings)
+        retired = retire_portfolios(transaction, self.settings)
         declared = read_declared(self.root, self.settings)
         job = Measuring(transaction, self.settings, self.warehouse.ticks, declared, time.time_ns())
         before = transaction.staged.read(INSTRUMENTS), transaction.staged.read(TRADING_HOURS)
         kept = days_with_lost_ticks(transaction.staged)
         measured, notes = update_measures(job, ledger.close(), self.progress)
-        note_changed_hours(transaction, *before)
+        hours = changed_hours(transaction.staged, *before)
         storing = Meter(self.progress, "Storing", 1)
         portfolios, more_notes = update_portfolios(transaction, self.settings, measured)
         files = recount(transaction)
         transaction.flush()
+        measured = pl.concat([measured, portfolios])
+        changed = dict(measured.drop_nulls("changed").select("symbol", "changed").rows())
+        note_ingested(transaction, self.settings, changed | dict.fromkeys(retired, BEGINNING), hours)
         storing.finish()
         return (
-            pl.concat([measured, portfolios]),
+            measured.drop("changed"),
             files,
             notes + more_notes + measured_without(kept, transaction.staged),
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from ...models.abilities import traits
-from ..project import Project
+from ..project import Project, reading
 from ..refresh.backlog import forecasting
 from ..refresh.evaluation.backtests import backtests
 from ..refresh.evaluation.comparison import common_days, comparison
@@ -15,9 +15,8 @@ from ..refresh.evaluation.outcomes import realized_days, var_outcomes
 from ..refresh.forecasts.job import model_of
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.store import Warehouse
 from ..warehouse.tables import BACKTESTS, MODEL_COMPARISON
-from ..warehouse.views import Query, querying
+from ..warehouse.views import Query
 from .in_sample import fitted_outcomes
 from .names import chosen_symbols
 from .period_backtests import period_backtests
@@ -52,9 +51,7 @@ def reviews(
     project: Project, symbol: str | None, first: dt.date, last: dt.date, *, published: bool, in_sample: bool
 ) -> Iterator[tuple[str, Review]]:
     """The review of one symbol or of each, over the days from `first` to `last`, all from one commit."""
-    settings = project.settings
-    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
-    with warehouse.reading() as snapshot, querying(snapshot) as query:
+    with reading(project) as (settings, snapshot, query):
         symbols = chosen_symbols(query, [symbol])
         if in_sample:
             yield from ((name, _in_sample(snapshot, settings, name, first, last)) for name in symbols)

@@ -6,13 +6,11 @@ from dataclasses import astuple
 import polars as pl
 
 from ...models.risk.capital import requirements
-from ..project import Project
+from ..project import Project, reading
 from ..refresh.backlog import outdated_forecasts
 from ..refresh.horizons.origins import obstacle, origins
 from ..warehouse.stamps import BEGINNING
-from ..warehouse.store import Warehouse
 from ..warehouse.tables import DATE, INT, REAL, TEXT
-from ..warehouse.views import querying
 from .names import chosen_symbols, require_known
 from .next_var import model_states
 
@@ -25,10 +23,9 @@ def capital_table(
     project: Project, symbol: str | None, model: str, horizons: Sequence[int], paths: int, seed: int
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """The requirements of one instrument or of all, and by symbol why any has none."""
-    settings, rows = project.settings, []
-    require_known("model", model, settings.forecast.models)
-    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
-    with warehouse.reading() as snapshot, querying(snapshot) as query:
+    rows = []
+    with reading(project) as (settings, snapshot, query):
+        require_known("model", model, settings.forecast.models)
         chosen_symbols(query, [symbol])
         # A model whose settings have changed is replayed from the beginning.
         due = outdated_forecasts(snapshot, settings).due

@@ -1,8 +1,7 @@
 """Why a stored VaR differs from the one before it."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,12 +10,11 @@ import polars as pl
 from ...models.risk.attribution import PARTS, Basis, MismatchError, UnexplainedError, attribute
 from ..errors import SettingsError, VolhouseError
 from ..measure_list import MEASURES
-from ..project import Project
+from ..project import Reading
 from ..refresh.forecasts.rows import SIDES
 from ..refresh.horizons.origins import stored_rolls
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.store import Warehouse
 from ..warehouse.tables import FORECASTS, VAR_FORECASTS
 from .names import require_known
 
@@ -34,12 +32,9 @@ CAUSES = {
 Explain = Callable[[str, str, dt.date | None, float], pl.DataFrame]
 
 
-@contextmanager
-def explaining(project: Project) -> Iterator[Explain]:
-    """A function whose answers all come from one commit. It raises VolhouseError where there is none."""
-    settings = project.settings
-    with Warehouse(project.root / "warehouse", settings.warehouse).reading() as snapshot:
-        yield partial(_explain, snapshot, settings)
+def explainer(commit: Reading) -> Explain:
+    """A function that answers from this commit. It raises VolhouseError where there is no answer."""
+    return partial(_explain, commit.snapshot, commit.settings)
 
 
 def _explain(

@@ -5,7 +5,7 @@ import numpy as np
 from ...models.calendar import Calendar, Dates
 from ..calendar import check_calendar, sessions
 from ..errors import SettingsError
-from ..refresh.trading_days import relative_lengths
+from ..outside.trading_days import relative_lengths
 from ..settings.instrument import Instrument
 
 _DAYS_AHEAD = 400  # beyond the longest horizon

@@ -8,7 +8,7 @@ import polars as pl
 from ...models.calendar import Event
 from ..errors import SettingsError
 from ..feeds.events import read_events
-from ..refresh.events import EventRows, as_events, distinct_events, doubtful_kinds
+from ..outside.events import EventRows, as_events, distinct_events, doubtful_kinds
 from ..wording import listed
 
 

@@ -4,11 +4,13 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..project import Project
+from ..ingest.days.outdated import outdated_days
+from ..ingest.portfolios.changes import outdated_portfolios
+from ..project import Reading
+from ..refresh.backlog import outdated_forecasts
 from ..settings.schema import Settings
-from ..settings.series import symbol_of
-from ..warehouse.store import Warehouse
-from ..warehouse.tables import INSTRUMENTS, STAMPS
+from ..warehouse.stamps import BEGINNING
+from ..warehouse.tables import INSTRUMENTS
 from ..warehouse.views import Query
 from ..wording import listed
 from .health import feed_states, lateness, recent_issues, refused_files
@@ -26,13 +28,15 @@ class Problem(NamedTuple):
     detail: str  # sentences that name the place, the cause and the remedy
 
 
-def problems(query: Query, settings: Settings) -> list[Problem]:
+def problems(commit: Reading) -> list[Problem]:
     """Those of one kind come together. The list is empty if the warehouse is healthy."""
+    settings, _, query = commit
     late = [feed for feed in feed_states(query, settings) if feed["late"]]
     finished = dict(query("SELECT symbol, max(date) FROM daily WHERE status <> 'open' GROUP BY ALL").rows())
     stale = query("SELECT symbol, date, detail FROM data_issues WHERE issue = 'stale' ORDER BY symbol")
     portfolios = list(_portfolios(query, settings, finished, set(stale["symbol"])))
     empty = {problem.symbol for problem in portfolios} - finished.keys()
+    lacking = [problem for problem in _lacking_forecasts(query, settings) if problem.symbol not in empty]
     found = [
         *(Problem("refused file", None, error) for error in refused_files(query)["error"]),
         *(Problem("late feed", None, lateness(feed)) for feed in late),
@@ -41,7 +45,8 @@ def problems(query: Query, settings: Settings) -> list[Problem]:
             Problem("stale instrument", symbol, f"{symbol}, {date}: {detail}")
             for symbol, date, detail in stale.rows()
         ),
-        *(problem for problem in _lacking_forecasts(query, settings) if problem.symbol not in empty),
+        *lacking,
+        *_outdated(commit, empty | {problem.symbol for problem in lacking}),
         *(
             Problem("recent doubt", symbol, f"{symbol}, {date}: {issue}. {detail}")
             for symbol, date, issue, _, detail in recent_issues(query).rows()
@@ -57,30 +62,20 @@ def problems(query: Query, settings: Settings) -> list[Problem]:
     ]
 
 
-def changed_settings(project: Project) -> list[Problem]:
-    """The symbols whose measures or lead forecasts were made under other settings. No view tells this."""
-    settings = project.settings
-    with Warehouse(project.root / "warehouse", settings.warehouse).reading() as snapshot:
-        measured = snapshot.read(INSTRUMENTS).drop_nulls("fingerprint").select("symbol", "fingerprint")
-        stamps = snapshot.read(STAMPS).filter(result="forecasts", model=settings.forecast.lead_model or "")
-
-    def wanted(symbol: str) -> str | None:
-        is_portfolio = symbol in settings.portfolios
-        return (
-            settings.portfolio_fingerprint(symbol) if is_portfolio else settings.measure_fingerprint(symbol)
-        )
-
-    changed = {symbol for symbol, stored in measured.rows() if stored != wanted(symbol)}
-    changed |= {
-        symbol
-        for symbol, model, stored in stamps.select("symbol", "model", "fingerprint").rows()
-        if stored != settings.model_fingerprint(model, symbol)
-    }
-    return [
-        Problem("changed settings", symbol, f"{symbol}: its numbers predate its settings. Run: volhouse run")
-        for symbol in sorted(changed)
-        if _is_checked(settings, symbol)
-    ]
+def _outdated(commit: Reading, told: set[str | None]) -> Iterator[Problem]:
+    """The symbols whose measures or lead forecasts must all be made again. No view tells this."""
+    settings, snapshot, _ = commit
+    lead, reasons = settings.forecast.lead_model, {}
+    for each in (
+        outdated_days(snapshot, snapshot.read(INSTRUMENTS), settings),
+        outdated_portfolios(snapshot, settings),
+        outdated_forecasts(snapshot, settings).only(lambda key: key[1] == lead),
+    ):
+        for key in (*each.gone, *(key for key, since in each.due.items() if since == BEGINNING)):
+            reasons.setdefault(key[0], "this release" if key in each.reasons else "its settings")
+    for symbol in sorted(reasons.keys() - told):
+        detail = f"{symbol}: its numbers predate {reasons[symbol]}. Run: volhouse run"
+        yield Problem("changed settings", symbol, detail)
 
 
 def _is_checked(settings: Settings, symbol: str | None) -> bool:
@@ -129,16 +124,10 @@ def _laggards(
 def _lacking_forecasts(query: Query, settings: Settings) -> Iterator[Problem]:
     if (lead := settings.forecast.lead_model) is None:
         return
-    stored, reasons = dict(query("SELECT symbol, stale_from FROM instruments").rows()), {}
-    for symbol, _, as_of, reason in model_states(query).filter(model=lead).rows():
-        # `model_status` learns of a changed input only in the next refresh.
-        inputs = () if reason else settings.series_of(lead, symbol)
-        changed = [name for name in inputs if (stored.get(symbol_of(name)) or dt.date.max) <= as_of]
-        reasons[symbol] = (
-            f"reads {listed(changed)}, which changed. Run: volhouse refresh" if changed else reason
-        )
+    stored = set(query("SELECT symbol FROM instruments")["symbol"])
+    reasons = dict(model_states(query).filter(model=lead).select("symbol", "reason").rows())
     named = {name for name in settings.instruments if not set(name) & set("*?")}
-    for symbol in sorted(stored.keys() | named):
+    for symbol in sorted(stored | named):
         absent = "has none yet. Run: volhouse run" if symbol in stored else "has no prices. Deliver them."
         if reason := reasons.get(symbol, absent):
             yield Problem("no forecast", symbol, f"{symbol} ({lead}): {reason}")

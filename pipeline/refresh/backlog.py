@@ -13,7 +13,6 @@ from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.stamps import BEGINNING, Key, Outdated, outdated
 from ..warehouse.tables import INSTRUMENTS, MODEL_COMPARISON, MODEL_STATUS, STAMPS
-from .outside_changes import changed_inputs
 
 _LONG_HISTORY = dt.timedelta(days=365)
 
@@ -58,8 +57,6 @@ def outdated_forecasts(snapshot: Snapshot, settings: Settings) -> Outdated:
     instruments = _instruments(snapshot)
     keys = [(symbol, model) for symbol in instruments for model in settings.models_of(symbol)]
     changed = {key: instruments[key[0]]["changed_from"] for key in keys}
-    for key, since in changed_inputs(snapshot, settings, keys).items():
-        changed[key] = min(since, changed[key] or since)
     wanted = {(symbol, model): settings.model_fingerprint(model, symbol) for symbol, model in keys}
     return outdated(snapshot, "forecasts", wanted, changed, _bases(settings))
 

@@ -12,26 +12,26 @@ import polars as pl
 from ...models.abilities import traits
 from ...models.spelling import did_you_mean
 from ..errors import SettingsError
+from ..outside.changes import note_events, sources_of
+from ..outside.events import changed_events, event_warnings
 from ..settings.schema import Forecast, Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.stamps import BEGINNING, Outdated, owe
-from ..warehouse.tables import CHANGED_HOURS, EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
+from ..warehouse.stamps import BEGINNING, Outdated
+from ..warehouse.tables import EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..wording import listed
 from ..work import Meter, Progress, cores, is_remote, spread, stage
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
-from .events import changed_events, event_warnings
-from .forecasts.causes import owed_days, replays
+from .forecasts.causes import replays
 from .forecasts.job import metered, model_of, run_job
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
 from .forecasts.worker_pool import Workers
 from .horizons.simulation import update_horizons
-from .inputs import PAIR, newest_grids
-from .outside_changes import Since, changed_calendars, sources_of
+from .inputs import newest_grids
 from .result import RefreshResult
 from .stylized_facts import update_facts
 from .summary import Summary
@@ -50,8 +50,7 @@ def refresh(
 ) -> RefreshResult:
     """Bring `symbols` and what reads their series, or all instruments, up to date with these `events`."""
     transaction.flush()
-    owed = owed_days(transaction.staged)
-    calendars, warnings = _take_calendars(transaction, settings, EVENTS.empty() if events is None else events)
+    warnings = _take_events(transaction, settings, EVENTS.empty() if events is None else events)
     work = backlogs(transaction.staged, settings)
     if symbols is not None:
         chosen = set(symbols)
@@ -61,14 +60,13 @@ def refresh(
             for symbol in sorted(chosen - known)
         ]
         work = [each for each in work if each.symbol in chosen or _sources(settings, each) & chosen]
-        _leave_others(transaction, settings, work)
     summary, before = Summary(settings), transaction.staged.read(MODEL_STATUS)
     replayed = {}
     if work:
         _check_models(settings, work)
         chosen = {each.symbol for each in work}
         forecasts = outdated_forecasts(transaction.staged, settings).only(lambda key: key[0] in chosen)
-        replayed = replays(transaction.staged, settings, forecasts, owed, calendars)
+        replayed = replays(transaction.staged, settings, forecasts)
         warnings += _idle_inputs(transaction.staged, settings, work)
         warnings += _update(transaction, settings, work, forecasts, summary, progress)
         _mark_fresh(transaction, settings.forecast, chosen)
@@ -78,20 +76,16 @@ def refresh(
     return replace(result, breaches=new_breaches(transaction.staged, before, measured))
 
 
-def _take_calendars(
-    transaction: Transaction, settings: Settings, events: pl.DataFrame
-) -> tuple[Since, list[str]]:
-    """Store the events, and record which forecasts they or new hours outdate. Returns those, and warnings."""
+def _take_events(transaction: Transaction, settings: Settings, events: pl.DataFrame) -> list[str]:
+    """Store the events, and record which forecasts they outdate. Returns the warnings."""
     staged = transaction.staged
-    edited, keys = changed_events(staged, events), staged.read(MODEL_STATUS).select(PAIR).rows()
-    changed = changed_calendars(staged, settings, keys, edited)
-    owe(transaction, "forecasts", changed)
+    edited = changed_events(staged, events)
+    note_events(transaction, settings, edited)
     transaction.overwrite(EVENTS, events)
-    transaction.overwrite(CHANGED_HOURS, CHANGED_HOURS.empty())
     transaction.flush()
     stored = _stored(staged) if events.height else []
-    is_new = set(stored) - {symbol for symbol, _ in keys}
-    return changed, event_warnings(events, settings, stored) if edited.height or is_new else []
+    is_new = set(stored) - set(staged.read(MODEL_STATUS)["symbol"])
+    return event_warnings(events, settings, stored) if edited.height or is_new else []
 
 
 def _stored(snapshot: Snapshot) -> list[str]:
@@ -100,25 +94,6 @@ def _stored(snapshot: Snapshot) -> list[str]:
 
 def _sources(settings: Settings, backlog: Backlog) -> set[str]:
     return {source for model in backlog.replay for source in sources_of(settings, model, backlog.symbol)}
-
-
-def _leave_others(transaction: Transaction, settings: Settings, work: list[Backlog]) -> None:
-    """Record what is due outside this `work`, since the changes to inputs that tell it are about to go.
-
-    So do those of an input that is not refreshed itself, or each run would replay its readers again.
-    """
-    if not settings.series:
-        return
-    staged, symbols = transaction.staged, {each.symbol for each in work}
-    inputs = {source for each in work for source in _sources(settings, each)} - symbols
-    forecasts = outdated_forecasts(staged, settings)
-    later = [each.only(lambda key: key[0] in inputs) for each in outdated_later(staged, settings, {})]
-    readers = forecasts.only(lambda key: key[0] in inputs or bool(settings.series_of(key[1], key[0])))
-    for each in (readers, *later):
-        each.postpone(transaction, each.due)
-    changed = pl.when(~pl.col("symbol").is_in(list(inputs))).then("changed_from")
-    transaction.overwrite(INSTRUMENTS, staged.read(INSTRUMENTS).with_columns(changed_from=changed))
-    transaction.flush()
 
 
 def _idle_inputs(snapshot: Snapshot, settings: Settings, work: list[Backlog]) -> list[str]:

@@ -10,8 +10,8 @@ import polars as pl
 
 from ..ingest.deliveries.survey import Survey
 from ..ingest.stage import Ingestion
+from ..outside.events import declared_events
 from ..project import Project
-from ..refresh.events import declared_events
 from ..warehouse import disk
 from ..warehouse.snapshot import SCHEMAS, table_of
 from ..warehouse.stamps import owe
@@ -44,7 +44,7 @@ class Repair:
 
 def repair(project: Project, progress: Progress | None = None) -> Repair:
     settings = project.settings
-    warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
+    warehouse = Warehouse.of(project.root, settings)
     with warehouse.locked():
         found, last = Inspection(warehouse, progress, alone=True).run(), warehouse.last_committed()
         done = Repair(found, warehouse.folder / "damaged" / (last.name if last else SCHEMAS))

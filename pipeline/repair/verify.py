@@ -31,7 +31,7 @@ class _File(NamedTuple):
 
 
 def verify(project: Project, progress: Progress | None = None) -> Findings:
-    warehouse = Warehouse(project.root / "warehouse", project.settings.warehouse)
+    warehouse = Warehouse.of(project.root, project.settings)
     return Inspection(warehouse, progress).run()
 
 

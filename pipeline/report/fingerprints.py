@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from ... import models, pipeline, sql
-from ..refresh.outside_changes import sources_of
+from ..outside.changes import sources_of
 from ..settings.schema import Settings
 from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot

@@ -1,8 +1,6 @@
 """One instrument's data for the report. Each frame is queried when it is first needed."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
@@ -12,10 +10,7 @@ from ..queries.forecast_notes import next_events, next_notes
 from ..queries.next_var import headline_level, horizon_var, model_states, next_var
 from ..queries.period_backtests import period_backtests
 from ..refresh.inputs import on_model_grid
-from ..refresh.outside_changes import changed_calendars, changed_inputs
 from ..settings.schema import Settings
-from ..warehouse.snapshot import Snapshot
-from ..warehouse.tables import EVENTS, MODEL_STATUS
 from ..warehouse.views import Query
 
 # Shown first, in this order; other models follow by name.
@@ -39,7 +34,6 @@ class Instrument:
     stale_from: date | None
     issues: pl.DataFrame  # its rows of `data_issues`: undated ones first, then the newest
     settings: Settings
-    outdated: Mapping[str, date] = field(default_factory=dict)  # by model, as `outdated_by_others` gives it
 
     _daily = _rows("daily", "date, status, source, coverage", "date")
     _variances = _rows("realized_variance", "*", "date")
@@ -72,7 +66,7 @@ class Instrument:
 
     @cached_property
     def horizons(self) -> pl.DataFrame:
-        return self._up_to_date(horizon_var(self.query, self.symbol))
+        return horizon_var(self.query, self.symbol)
 
     @cached_property
     def period_backtests(self) -> pl.DataFrame:
@@ -80,22 +74,12 @@ class Instrument:
 
     @cached_property
     def status(self) -> pl.DataFrame:
-        reasons = {
-            model: f"has an input or trading hours that changed from {since} on. Run: volhouse refresh"
-            for model, since in self.outdated.items()
-        }
-        outside = pl.col("model").replace_strict(reasons, default=None, return_dtype=pl.String)
-        return model_states(self.query, self.symbol).with_columns(pl.col("reason").fill_null(outside))
-
-    def _up_to_date(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.filter(~pl.col("model").is_in(list(self.outdated))) if self.outdated else rows
+        return model_states(self.query, self.symbol)
 
     @cached_property
     def next_day(self) -> pl.DataFrame:
         sigmas = self.forecasts.select("model", "date", "sigma")
-        return self._up_to_date(next_var(self.query, self.symbol)).join(
-            sigmas, on=["model", "date"], how="left"
-        )
+        return next_var(self.query, self.symbol).join(sigmas, on=["model", "date"], how="left")
 
     @cached_property
     def notes(self) -> list[str]:
@@ -148,19 +132,3 @@ def list_instruments(query: Query, settings: Settings | None = None) -> list[Ins
         Instrument(query, *row, issues=by_symbol.get(row[:1], issues.clear()), settings=settings)
         for row in rows.iter_rows()
     ]
-
-
-def outdated_by_others(snapshot: Snapshot, settings: Settings) -> dict[str, dict[str, date]]:
-    """By symbol and model, the day from which an ingested input or calendar outdates the newest forecast.
-
-    The views learn of these only in the next refresh.
-    """
-    statuses = snapshot.read(MODEL_STATUS).drop_nulls("as_of").select("symbol", "model", "as_of")
-    newest = {(s, model): as_of for s, model, as_of in statuses.rows() if model in settings.models_of(s)}
-    inputs = changed_inputs(snapshot, settings, newest)
-    hours = changed_calendars(snapshot, settings, newest, EVENTS.empty())
-    found: dict[str, dict[str, date]] = defaultdict(dict)
-    for (symbol, model), since in sorted([*inputs.items(), *hours.items()]):
-        if since <= newest[symbol, model]:
-            found[symbol].setdefault(model, since)
-    return found

@@ -3,9 +3,8 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -16,19 +15,17 @@ import vl_convert
 
 from .. import wording
 from ..errors import DamagedError, SettingsError, VolhouseError
-from ..project import Project
-from ..queries.explanation import CAUSES, Explain, explaining
+from ..project import Project, reading
+from ..queries.explanation import CAUSES, Explain, explainer
 from ..queries.verdicts import verdicts
 from ..settings.schema import Settings
-from ..warehouse.snapshot import Snapshot
-from ..warehouse.store import Warehouse
 from ..warehouse.views import Query
 from ..work import Progress
 from . import table_rows
 from .charts import VEGA_LITE
 from .files import MARK, page_name, starts_with_mark, write_file
 from .fingerprints import page_fingerprints, table_hashes
-from .instrument_data import Instrument, list_instruments, outdated_by_others
+from .instrument_data import Instrument, list_instruments
 from .instrument_page import instrument_page
 from .record import Page, Record, keeping_record, stamp_of
 
@@ -46,18 +43,12 @@ def update_report(project: Project, progress: Progress | None = None, *, everyth
     folder = project.root / "report"
     _check_index(folder)
     patience = project.settings.warehouse.lock_seconds
-    with (
-        keeping_record(folder, patience) as record,
-        _one_commit(project) as (settings, snapshot, query, explain),
-    ):
+    with keeping_record(folder, patience) as record, reading(project) as commit:
+        settings, snapshot, query = commit
         failures: list[VolhouseError] = []
-        query, explain = _noting(query, VolhouseError, failures), _noting(explain, DamagedError, failures)
+        explain = _noting(explainer(commit), DamagedError, failures)
         record.tables = table_hashes(snapshot, None if everything else record.tables)
-        outdated = outdated_by_others(snapshot, settings)
-        instruments = [
-            replace(each, outdated=outdated.get(each.symbol, {}))
-            for each in list_instruments(query, settings)
-        ]
+        instruments = list_instruments(_noting(query, VolhouseError, failures), settings)
         inputs = page_fingerprints(instruments, settings, record.tables)
         writer = _Writer(folder, record, inputs, explain, failures, everything=everything)
         return writer.write(instruments, progress)
@@ -157,21 +148,6 @@ class _Writer:
         for page in (self._folder / _PAGES).glob("*.html"):
             if page.name not in names and starts_with_mark(page):
                 page.unlink(missing_ok=True)
-
-
-@contextmanager
-def _one_commit(project: Project) -> Iterator[tuple[Settings, Snapshot, Query, Explain]]:
-    """The readers take the newest commit and settings one by one, so they are taken again if either moved."""
-    while True:
-        settings = project.settings
-        warehouse = Warehouse(project.root / "warehouse", settings.warehouse)
-        with ExitStack() as stack:
-            newest = warehouse.newest()
-            snapshot = stack.enter_context(warehouse.reading())
-            query, explain = stack.enter_context(project.snapshot()), stack.enter_context(explaining(project))
-            if warehouse.newest() == newest and project.settings.model_dump() == settings.model_dump():
-                yield settings, snapshot, query, explain
-                return
 
 
 def _noting(read: Callable[..., Any], kind: type[VolhouseError], failures: list[VolhouseError]) -> Any:

@@ -59,8 +59,10 @@ class Outdated:
         """Record that all of it has been done. Returns what to tell the user."""
         keys = key_frame([*self.due, *self.gone]).with_columns(result=pl.lit(self.result))
         transaction.delete(STAMPS, keys)
-        rows = [(self.result, *key, self.wanted[key], format_version(), None, None) for key in self.due]
-        transaction.insert(STAMPS, pl.DataFrame(rows, STAMPS.columns, orient="row"))
+        rows = [(self.result, *key, self.wanted[key], format_version()) for key in self.due]
+        filled = {name: STAMPS.columns[name] for name in (*STAMPS.order, "fingerprint", "version")}
+        stamps = pl.concat([STAMPS.empty(), pl.DataFrame(rows, filled, orient="row")], how="diagonal")
+        transaction.insert(STAMPS, stamps)
         symbols = defaultdict(set)
         for key in self.due.keys() & self.reasons.keys():
             symbols[self.reasons[key]].add(key[0])
@@ -83,7 +85,9 @@ def outdated(
     `changed` holds the first day on which a result's inputs have changed. `bases` maps the name of a model
     in the settings to the model that it is built on, since a correction names the latter.
     """
-    stamps = snapshot.read(STAMPS).filter(result=result).drop("result")
+    stamps = snapshot.read(STAMPS).filter(result=result)
+    earliest = pl.min_horizontal("owed", "inputs_from", "calendar_from")
+    stamps = stamps.select("symbol", "model", "fingerprint", "version", "lacks", earliest)
     held = {(symbol, model): rest for symbol, model, *rest in stamps.iter_rows()}
     corrections = {number: step for number, step in STEPS.items() if result in step.recompute}
     due, reasons = {}, {}
@@ -103,13 +107,13 @@ def outdated(
     return Outdated(result, wanted, due, [key for key in held if key not in wanted], reasons)
 
 
-def owe(transaction: Transaction, result: Result, days: Mapping[Key, dt.date]) -> None:
-    """Record that these are due from those days at the latest, until they are stamped."""
+def owe(transaction: Transaction, result: Result, days: Mapping[Key, dt.date], column: str = "owed") -> None:
+    """Record that these are due from those days at the latest, until they are stamped. `column` says why."""
     owed = scope_frame(days).with_columns(result=pl.lit(result))
     stamps = owed.join(transaction.staged.read(STAMPS), on=STAMPS.order, how="left")
     transaction.delete(STAMPS, stamps.select(STAMPS.order))
     version = pl.col("version").fill_null(format_version())
-    transaction.insert(STAMPS, stamps.with_columns(version, owed=pl.min_horizontal("since", "owed")))
+    transaction.insert(STAMPS, stamps.with_columns(version, pl.min_horizontal(column, "since")))
 
 
 def key_frame(keys: Iterable[Key]) -> pl.DataFrame:

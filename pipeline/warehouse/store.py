@@ -13,11 +13,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Self
 
 import polars as pl
 
 from ..errors import DamagedError, VolhouseError
-from ..settings.schema import Storage
+from ..settings.schema import Settings, Storage
 from . import disk, views
 from .checksums import MISSING, check_size
 from .copies import write_copy
@@ -47,6 +48,11 @@ class Warehouse:
         self.no_links = self.cache / "no-links"  # is there if the file system refuses to make `current`
         self._trash = folder / "trash"
         self._storage = storage
+
+    @classmethod
+    def of(cls, root: Path, settings: Settings) -> Self:
+        """That of the project in `root`."""
+        return cls(root / "warehouse", settings.warehouse)
 
     @contextmanager
     def reading(self) -> Iterator[Snapshot]:

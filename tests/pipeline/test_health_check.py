@@ -6,8 +6,9 @@ import shutil
 import pytest
 
 from support import NEW_YORK, Desk, simulated_days, spaced
+from volhouse.pipeline.project import reading
 from volhouse.pipeline.queries.health import recent_breaches
-from volhouse.pipeline.queries.health_check import changed_settings, problems
+from volhouse.pipeline.queries.health_check import problems
 
 DAYS = {"A": simulated_days(45), "B": simulated_days(45, seed=2)}
 DATES = list(DAYS["A"])  # day 29 is a Friday
@@ -29,8 +30,8 @@ def check(desk, *, run=True):
     if run:
         desk.project.ingest()
         desk.project.refresh()
-    with desk.project.snapshot() as query:
-        return {(each.kind, each.symbol): each.detail for each in problems(query, desk.project.settings)}
+    with reading(desk.project) as commit:
+        return {(each.kind, each.symbol): each.detail for each in problems(commit)}
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +87,30 @@ def test_the_lead_model_needs_a_current_forecast_and_the_others_do_not(book):
     assert set(check(book, run=False)) == {("no forecast", symbol) for symbol in ("A", "B", "BOOK")}
 
 
-def test_a_forecast_is_not_current_once_its_input_is_corrected(book):
-    reader = '[model.reader]\nbase = "garch-normal"\nx = ["B.rv"]\nrefit_every = 100'
-    book.configure(forecast=TABLES["forecast"].replace("riskmetrics", "reader"), more=reader)
+@pytest.fixture
+def reader(book):
+    model = '[model.reader]\nbase = "garch-normal"\nx = ["B.rv"]\nrefit_every = 100'
+    book.configure(forecast=TABLES["forecast"].replace("riskmetrics", "reader"), more=model)
     assert check(book) == {}
     book.write("B/0.csv", DAYS["B"][DATES[28]][:-1] + spaced(DATES[28], [100.5], "16:00"))
-    book.project.ingest()
-    assert "reads B.rv, which changed" in check(book, run=False)["no forecast", "A"]
+    return book
+
+
+def test_a_forecast_is_not_current_once_its_input_is_corrected(reader):
+    reader.project.ingest()
+    assert f"changed from {DATES[28]} on" in check(reader, run=False)["no forecast", "A"]
+    assert reader.column("SELECT changed_from FROM model_status WHERE symbol = 'A'") == [DATES[28]]
+    reader.project.refresh(["A"])
+    reader.deliver("A/again.csv", DAYS["A"][DATES[29]])  # which changes no day, while B still waits
+    assert list(check(reader, run=False)) == [("no forecast", "B")]
+
+
+def test_an_input_corrected_while_its_reader_is_out_of_the_settings_is_not_missed(reader):
+    reader.configure(forecast=TABLES["forecast"])
+    reader.project.ingest()
+    reader.configure(forecast=TABLES["forecast"].replace("riskmetrics", "reader"))
+    assert ("changed settings", "A") in check(reader, run=False)
+    assert check(reader) == {}
 
 
 @pytest.mark.parametrize(
@@ -106,7 +124,7 @@ def test_a_forecast_is_not_current_once_its_input_is_corrected(book):
 )
 def test_numbers_that_were_made_under_other_settings_fail(book, change, symbols):
     book.configure(**change)
-    assert [problem.symbol for problem in changed_settings(book.project)] == symbols
+    assert list(check(book, run=False)) == [("changed settings", symbol) for symbol in symbols]
 
 
 def test_an_instrument_that_never_got_prices_fails(book):

@@ -9,7 +9,7 @@ from ...settings.instrument import Instrument
 from ...settings.schema import Settings
 from ...units import DAY
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.tables import CHANGED_HOURS, DATE, INSTRUMENTS, SEGMENTS, TRADING_HOURS
+from ...warehouse.tables import DATE, INSTRUMENTS, SEGMENTS, TRADING_HOURS
 from ...warehouse.transaction import Transaction
 
 _MARGIN = 30  # in days. A day's results depend on the trading days before and after it.
@@ -83,10 +83,9 @@ def _affected(
     return dict(nearest.filter(pl.col("before") <= pl.col("last")).select("symbol", "before").iter_rows())
 
 
-def note_changed_hours(transaction: Transaction, instruments: pl.DataFrame, hours: pl.DataFrame) -> None:
-    """Compare with the `instruments` and `hours` before this ingest. Forecasts read hours beyond any tick."""
-    staged = transaction.staged
-    now, notes = staged.read(TRADING_HOURS), [staged.read(CHANGED_HOURS)]
+def changed_hours(staged: Snapshot, instruments: pl.DataFrame, hours: pl.DataFrame) -> dict[str, dt.date]:
+    """Each symbol's first day, past or coming, whose hours differ from the earlier ones."""
+    now, changed = staged.read(TRADING_HOURS), {}
     pairs = staged.read(INSTRUMENTS).filter(pl.col("portfolio").is_null())
     pairs = pairs.join(instruments.select("symbol", was="fingerprint"), on="symbol")
     for (was, fingerprint), rows in pairs.drop_nulls(["was", "fingerprint"]).group_by("was", "fingerprint"):
@@ -96,5 +95,5 @@ def note_changed_hours(transaction: Transaction, instruments: pl.DataFrame, hour
         both = both.filter(year.is_in(each["date"].dt.year().implode()) for each in (old, new))
         first = both.unique(keep="none")["date"].min() if old.height else dt.date.min
         if first and new.height:
-            notes.append(rows.select("symbol", date=pl.lit(first)))
-    transaction.overwrite(CHANGED_HOURS, pl.concat(notes).group_by("symbol").min())
+            changed |= dict.fromkeys(rows["symbol"], first)
+    return changed

@@ -54,7 +54,7 @@ def update_measures(
     """Bring the measures in line with the flushed segments.
 
     `touched` holds the spans (`symbol`, `kind`, `first`, `last`) in which ticks came or went. Returns each
-    measured symbol with its first measured day as `since`, and what to tell the user.
+    symbol with its first measured day, `since`, and the first that `changed`; and what to tell the user.
     """
     transaction, settings = job.transaction, job.settings
     known = transaction.staged.read(INSTRUMENTS)
@@ -207,4 +207,4 @@ def _record(job: Measuring, known: pl.DataFrame, updates: pl.DataFrame) -> pl.Da
         )
         known = pl.concat([known.join(updates, on="symbol", how="anti"), rows], how="diagonal_relaxed")
     job.transaction.overwrite(INSTRUMENTS, known.with_columns(stale_hours(known, job.settings)))
-    return updates.select("symbol", "since")
+    return updates.select("symbol", "since", changed="stale_from")

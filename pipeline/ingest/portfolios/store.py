@@ -28,8 +28,8 @@ def _owner(table: Table) -> str:
     return "portfolio" if "portfolio" in table.columns else "symbol"
 
 
-def retire_portfolios(transaction: Transaction, settings: Settings) -> None:
-    """Remove those that the settings no longer have. It comes first, as an instrument may take the name."""
+def retire_portfolios(transaction: Transaction, settings: Settings) -> list[str]:
+    """Remove and return those that the settings no longer have, before an instrument may take the name."""
     instruments = transaction.staged.read(INSTRUMENTS)
     stored = instruments.filter("portfolio")["symbol"]
     if taken := (set(settings.portfolios) & set(instruments["symbol"])) - set(stored):
@@ -41,18 +41,19 @@ def retire_portfolios(transaction: Transaction, settings: Settings) -> None:
             transaction.delete(table, pl.DataFrame({_owner(table): gone, "since": BEGINNING}))
         transaction.delete(INSTRUMENTS, pl.DataFrame({"symbol": gone}))
         transaction.flush()
+    return gone
 
 
 def update_portfolios(
     transaction: Transaction, settings: Settings, measured: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[str]]:
-    """`measured` has each changed symbol's first changed day, `since`.
+    """`measured` has each symbol's first measured day, `since`, and the first that `changed`.
 
     Returns the same for the portfolios, and what to tell the user.
     """
     transaction.flush()
     instruments, changes = transaction.staged.read(INSTRUMENTS), []
-    members = {symbol: since or BEGINNING for symbol, since in measured.iter_rows()}
+    members = {symbol: since or BEGINNING for symbol, since in measured["symbol", "since"].rows()}
     outdated = outdated_portfolios(transaction.staged, settings, members)
     for (name, _), start in outdated.due.items():
         fingerprint = outdated.wanted[name, ""]
@@ -65,7 +66,7 @@ def update_portfolios(
             row[column] = min(filter(None, (changed, old.get(column))), default=None)
         transaction.delete(INSTRUMENTS, pl.DataFrame({"symbol": [name]}))
         transaction.insert(INSTRUMENTS, pl.DataFrame([row], INSTRUMENTS.columns))
-        changes.append((name, start))
+        changes.append((name, start, changed))
     return pl.DataFrame(changes, measured.schema, orient="row"), outdated.stamp(transaction)
 
 

@@ -12,7 +12,6 @@ from ...warehouse.snapshot import Snapshot
 from ...warehouse.stamps import BEGINNING, Key, Outdated
 from ...warehouse.tables import DAILY_FILES, FILES, INSTRUMENTS, STAMPS
 from ...wording import listed
-from ..outside_changes import Since, changed_inputs
 
 _EARLIER = "earlier change"
 
@@ -34,36 +33,27 @@ class Replayed:
     changes: list[Change]
 
 
-def owed_days(snapshot: Snapshot) -> Since:
-    """What earlier refreshes have left undone."""
-    stamps = snapshot.read(STAMPS).filter(result="forecasts").drop_nulls("owed")
-    return {(symbol, model): day for symbol, model, day in stamps.select("symbol", "model", "owed").rows()}
-
-
-def replays(
-    snapshot: Snapshot, settings: Settings, forecasts: Outdated, owed: Since, calendars: Since
-) -> dict[Key, Replayed]:
+def replays(snapshot: Snapshot, settings: Settings, forecasts: Outdated) -> dict[Key, Replayed]:
     """Ask before the forecasts are made, since making them clears the marks that tell why."""
-    stamps = snapshot.read(STAMPS).filter(result="forecasts").select("symbol", "model", "fingerprint")
-    stored = {(symbol, model): fingerprint for symbol, model, fingerprint in stamps.rows()}
-    measured = dict(snapshot.read(INSTRUMENTS).select("symbol", "changed_from").rows())
-    inputs, found = changed_inputs(snapshot, settings, forecasts.due), {}
+    rows = snapshot.read(STAMPS).filter(result="forecasts").iter_rows(named=True)
+    stamps = {(row["symbol"], row["model"]): row for row in rows}
+    measured, found = dict(snapshot.read(INSTRUMENTS).select("symbol", "changed_from").rows()), {}
     for key, since in (forecasts.due | dict.fromkeys(forecasts.gone, BEGINNING)).items():
-        changes = []
+        stamp, changes = stamps.get(key, {}), []
         if day := measured.get(key[0]):
             changes.append(Change("data", day, f"Its days changed from {day} on."))
-        if day := inputs.get(key):
+        if day := stamp.get("inputs_from"):
             changes.append(Change("inputs", day, "A series that the model reads changed."))
-        if day := calendars.get(key):
+        if day := stamp.get("calendar_from"):
             changes.append(Change("calendar", day, "The events or the trading hours changed."))
         # A symbol that has lost all its days is gone too, though its settings are the same.
         emptied = key not in forecasts.wanted and changes and key[1] in settings.models_of(key[0])
-        if stored.get(key) != forecasts.wanted.get(key) and not emptied:
+        if stamp.get("fingerprint") != forecasts.wanted.get(key) and not emptied:
             changes.append(CHANGED_SETTINGS)
         if key in forecasts.reasons:
             changes = [Change("upgrade", BEGINNING, f"Recomputed, since {forecasts.reasons[key]}.")]
-        if day := owed.get(key):
-            changes.append(Change(_EARLIER, day, "An earlier refresh failed or left it out."))
+        if day := stamp.get("owed"):
+            changes.append(Change(_EARLIER, day, "An earlier refresh failed, or a repair left it."))
         found[key] = Replayed(since, changes)
     return found
 

@@ -11,14 +11,14 @@ from ....models.interfaces import History
 from ....models.realized.day_effects import event_chances
 from ....models.rolling import Rolled
 from ....models.windows import Windows, usable_days
+from ...outside.events import EventRows, as_events, distinct_events, placed_in_day
+from ...outside.trading_days import Schedules
 from ...settings.model import Setup
 from ...settings.schema import Settings
 from ...settings.series import symbol_of
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.tables import EVENTS
-from ..events import EventRows, as_events, distinct_events, placed_in_day
 from ..other_series import series_values
-from ..trading_days import Schedules
 from .job import Job, model_of
 
 _LEAST_CHANCE = 0.01

@@ -3,7 +3,7 @@
 import pkgutil
 from importlib import import_module
 
-from .bookkeeping import CHANGED_HOURS, STAMPS, TRADING_HOURS
+from .bookkeeping import STAMPS, TRADING_HOURS
 from .context import EVENTS, FORECAST_EVENTS, MISSING_INPUTS
 from .deliveries import FILES, LOST_TICKS, SEGMENTS
 from .doubts import DOUBTS, OVERRIDES, REPLACED_CLOSES

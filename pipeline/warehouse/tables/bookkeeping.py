@@ -13,7 +13,9 @@ STAMPS = Table(
         "fingerprint": TEXT,  # of the settings behind it
         "version": INT,  # the format version of the release that computed it
         "lacks": TEXT,  # columns that a migration has added since, and that are still null
-        "owed": DATE,  # the first day that a run failed to compute again, or left to a later run
+        "owed": DATE,  # the first day that a run failed to compute again, or that a repair left to it
+        "inputs_from": DATE,  # the first day to forecast again, since another symbol's series has changed
+        "calendar_from": DATE,  # the same, since events or trading hours have
     },
 )
 
@@ -30,6 +32,3 @@ TRADING_HOURS = Table(
         "assumed": FLAG,
     },
 )
-
-#: Each symbol's first day, past or coming, whose hours have changed since the last refresh.
-CHANGED_HOURS = Table("changed_hours", ("symbol",), None, {"symbol": TEXT, "date": DATE})

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from volhouse.pipeline.feeds.events import SCHEMA
-from volhouse.pipeline.refresh.events import doubtful_kinds, placed_in_day
-from volhouse.pipeline.refresh.trading_days import TradingDays
+from volhouse.pipeline.outside.events import doubtful_kinds, placed_in_day
+from volhouse.pipeline.outside.trading_days import TradingDays
 
 DATES = np.busday_offset("2018-11-05", np.arange(10))
 

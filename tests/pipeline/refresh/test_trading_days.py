@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from volhouse.pipeline.calendar import sessions
-from volhouse.pipeline.refresh.trading_days import TradingDays, _common, relative_lengths
+from volhouse.pipeline.outside.trading_days import TradingDays, _common, relative_lengths
 from volhouse.pipeline.settings.instrument import Instrument
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")

@@ -166,7 +166,7 @@ def test_a_corrected_input_withdraws_its_readers_var_until_the_refresh(project):
     project.ingest()
     update_report(project)
     assert 'class="by-level"' not in texts(project)["A"]
-    assert "A has an input or trading hours that changed from 2023-01-03 on" in texts(project)["index"]
+    assert "A has data or settings that changed from 2023-01-03 on" in texts(project)["index"]
     project.refresh()
     update_report(project)
     assert 'class="by-level"' in texts(project)["A"]
