@@ -21,7 +21,8 @@ def instants(days: Integers, minutes: int | Integers, zone: str) -> pl.Series:
     def localize(times: pl.Series) -> pl.Series:
         return times.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null").dt.epoch("ns")
 
-    return localize(wall).fill_null(localize(wall + dt.timedelta(hours=1)))
+    times = localize(wall)
+    return times.fill_null(localize(wall + dt.timedelta(hours=1))) if times.has_nulls() else times
 
 
 def wall_clock(times: pl.Series, zone: str) -> pl.Series:

@@ -72,6 +72,8 @@ def with_nights_before_closures(table: pl.DataFrame, zone: str) -> pl.DataFrame:
     It is the part of a day from an open on the eve to a break that lasts into the morning. That break
     then spans the weekend or holiday.
     """
+    if not table["break_start"].count():
+        return table
     days = table["date"].to_numpy()
     closed = table["date"].diff().fill_null(1).to_numpy() - 1
     has_night = (

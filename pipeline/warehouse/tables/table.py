@@ -1,6 +1,7 @@
 """How a stored table is declared."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
@@ -38,7 +39,13 @@ class Table:
         return self.irreplaceable or self.result is None or self.name == "instruments"
 
     def empty(self) -> pl.DataFrame:
+        return self._empty.clone()
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.columns)
 
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if rows.schema == self._empty.schema:
+            return rows
         return rows.select(pl.col(name).cast(kind) for name, kind in self.columns.items())

@@ -9,8 +9,6 @@ from fixtures.small_project import copy, differing, leftovers, stored, work
 from volhouse.pipeline import Project
 from volhouse.pipeline.errors import VolhouseError
 
-pytestmark = pytest.mark.whole_warehouse
-
 DAYS = "SELECT count(DISTINCT date) FROM daily"
 
 
@@ -40,6 +38,7 @@ def stock_days(root):
         return client.execute(DAYS).fetchone()[0]
 
 
+@pytest.mark.whole_warehouse
 @pytest.mark.parametrize("way", WAYS)
 def test_copied_or_moved_project_works_on_its_own(stages, original, tmp_path, way):
     other, before = tmp_path / "other place", stored(original)
