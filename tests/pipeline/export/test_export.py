@@ -357,6 +357,18 @@ def test_at_a_url_the_record_always_names_one_whole_export(project, store, monke
     assert files.cat_file(f"{url}/daily.parquet") == b"mine"
 
 
+def test_the_manuals_recipe_reads_the_newest_export_at_a_url(project, store):
+    page, recipe = (Path(__file__).parents[3] / "docs/operate/export.md").read_text(encoding="utf-8"), {}
+    exec(page.partition("```python\n")[2].partition("```")[0], recipe)
+    export(project, url := f"{store}/risk")
+    deliver(project, "2024-03-15")
+    export(project, url)
+    assert {view: len(rows) for view, rows in recipe["read_export"](url).items()} == {
+        "daily": 8,
+        "instruments": 4,
+    }
+
+
 def test_a_file_at_a_url_replaces_only_an_export(project, store):
     files, url = fsspec.url_to_fs(store)[0], f"{store}/a.parquet"
     export(project, url, ["daily"])
