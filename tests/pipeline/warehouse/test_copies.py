@@ -80,6 +80,7 @@ def test_copy_that_lacks_part_of_a_table_is_refused_and_keeps_its_ticks(original
     assert sorted(original.glob("warehouse/ticks/*")) == ticks
 
 
+@pytest.mark.whole_warehouse
 def test_copy_that_lacks_ticks_says_so_at_once_and_when_they_are_needed(original, tmp_path, caplog):
     other = copy(original, tmp_path / "other")
     lost = min(other.glob("warehouse/ticks/*"))
