@@ -9,7 +9,7 @@ import typer
 from .jobs import Narrator, open_alerting_project
 from .options import ProjectOption
 from .progress import ProgressBars
-from .terminal import complain, say
+from .terminal import complain, say, warn
 
 if TYPE_CHECKING:
     from ..pipeline import IngestResult, RefreshResult
@@ -53,7 +53,7 @@ class Journal(Narrator):
         self.bars.clear()
 
     def unsent(self, warnings: list[str]) -> None:
-        super().unsent([warning for warning in warnings if warning not in self._unsent])
+        warn(warning for warning in warnings if warning not in self._unsent)
         self._unsent = frozenset(warnings)
 
     def note(self, message: str) -> None:

@@ -1,5 +1,6 @@
 """Defaults for Prefect, which reads them once, on import. A variable that the user set is left alone."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -27,6 +28,9 @@ def prepared_home(root: Path) -> Path:
 def configure_for_command(root: Path) -> None:
     """Keep Prefect's state inside the project, and its log off the terminal."""
     _set_defaults(QUIET_TERMINAL)
+    if logging.lastResort:  # Prefect's silenced handler would take its place, and swallow our warnings.
+        logging.getLogger("volhouse").addHandler(logging.lastResort)
+    logging.raiseExceptions = False  # or a server that is down brings a traceback for each line of a log
     if not os.environ.get("PREFECT_HOME"):
         os.environ["PREFECT_HOME"] = str(project_home(root))
         # Prefect looks for profiles in its home, so moving that would hide the user's own.

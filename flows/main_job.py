@@ -20,6 +20,7 @@ from .alerting import alerted
 from .identity import project_key
 from .interrupts import interruptible
 from .run_names import IDLE, failure_outcome, ingest_outcome, refresh_outcome, rename
+from .server.connection import if_it_answers
 from .stages import PartlyDoneError, stages_as_tasks
 from .summary import failure_summary, ingest_summary, refresh_summary, var_summary
 from .watcher import current_watcher
@@ -185,7 +186,8 @@ def _failure_named(step: str) -> Iterator[None]:
 
 
 def _record(root: Path, subject: str, summary: str) -> None:
-    create_markdown_artifact(summary, key=f"volhouse-{subject}-{project_key(root)}")
+    with if_it_answers():
+        create_markdown_artifact(summary, key=f"volhouse-{subject}-{project_key(root)}")
 
 
 def _conclude(result: object, warnings: Sequence[str], problems: Sequence[str]) -> None:

@@ -1,13 +1,11 @@
 """Names that say what a run did, such as "ingest: 3 files, 1 refused"."""
 
-from contextlib import suppress
-
-import httpx
 from prefect.client.orchestration import get_client
 from prefect.runtime import flow_run
 
 from ..pipeline import IngestResult, RefreshResult
 from ..pipeline.wording import counted, listed
+from .server.connection import if_it_answers
 
 _LONGEST = 120
 _SYMBOLS = 3
@@ -46,5 +44,5 @@ def run_name(step: str, outcome: str) -> str:
 
 def rename(step: str, outcome: str) -> None:
     """Name the current flow run."""
-    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+    with if_it_answers(), get_client(sync_client=True) as client:
         client.update_flow_run(flow_run.id, name=run_name(step, outcome))

@@ -54,6 +54,8 @@ class Dispatcher:
             self._connected, self._next_catch_up = True, 0.0
             self._troubles.clear("server")
             self._predecessors.watch_anew()
+            with self._surviving("runs"):
+                close_abandoned(self._client, self._deployments)
         with self._surviving("settings"):
             self._follow_settings()
         if self._commit() != self._seen_commit:  # by another process, such as a repair

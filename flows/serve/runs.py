@@ -61,9 +61,10 @@ def execute(client: SyncPrefectClient, deployments: Deployments, run: FlowRun) -
 
 
 def close_abandoned(client: SyncPrefectClient, deployments: Deployments) -> None:
-    """Mark unfinished runs as crashed. Only one `serve` executes them, so at its start none is alive."""
+    """Mark unfinished runs as crashed. Only one `serve` executes them, so between its runs none is alive."""
     for run in unfinished_runs(client, deployments):
-        client.set_flow_run_state(run.id, Crashed(message="volhouse serve was killed."), force=True)
+        state = Crashed(message="volhouse serve was killed, or lost the server.")
+        client.set_flow_run_state(run.id, state, force=True)
 
 
 def unfinished_runs(client: SyncPrefectClient, deployments: Deployments) -> list[FlowRun]:

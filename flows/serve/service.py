@@ -1,5 +1,6 @@
 """`volhouse serve`, from start to stop. Prefect is imported only once it is configured."""
 
+import os
 import time
 from contextlib import ExitStack
 from ipaddress import ip_address
@@ -15,6 +16,7 @@ from ..server.lock import only_serve, publish
 from ..watcher import Watcher, current_watcher
 
 TURN_SECONDS = 1
+RETRIES = "2"  # The loop tries again by itself, and Prefect's five would hold it up for a minute a call.
 LOG = "serve.log"
 
 
@@ -27,6 +29,7 @@ def serve_project(project: Project, host: str | None, port: int | None, watcher:
         stack.callback(current_watcher.reset, current_watcher.set(watcher))
         stack.enter_context(alerted(project, "serve"))
         configure_for_command(root)
+        os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", RETRIES)
         from prefect.client.orchestration import get_client
 
         from ..server import connection

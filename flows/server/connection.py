@@ -6,10 +6,11 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import httpx
 from filelock import FileLock
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.events.worker import EventsWorker
@@ -89,9 +90,16 @@ def send_queued_records() -> None:
 
 
 def answers(client: SyncPrefectClient) -> bool:
-    """Ask once. Any other call to a server that has gone is tried again for a minute."""
+    """Ask once. Any other call to a server that has gone is tried again, for up to a minute."""
     with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
         return client.api_healthcheck() is None
+
+
+@contextmanager
+def if_it_answers() -> Iterator[None]:
+    """For calls that only describe work which is done. A server that has gone must not fail or delay it."""
+    with suppress(httpx.HTTPError), temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1}):
+        yield
 
 
 def _require_answer(url: str) -> None:

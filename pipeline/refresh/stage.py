@@ -60,6 +60,12 @@ def refresh(
             for symbol in sorted(chosen - known)
         ]
         work = [each for each in work if each.symbol in chosen or _sources(settings, each) & chosen]
+    if waiting := _awaiting_ingest(transaction.staged, settings, work):
+        work = [each for each in work if each.symbol not in waiting]
+        warnings.append(
+            f"{listed(sorted(waiting))} cannot be refreshed, since a portfolio has changed in volhouse.toml. "
+            "Run: volhouse run"
+        )
     summary, before = Summary(settings), transaction.staged.read(MODEL_STATUS)
     replayed = {}
     if work:
@@ -94,6 +100,16 @@ def _stored(snapshot: Snapshot) -> list[str]:
 
 def _sources(settings: Settings, backlog: Backlog) -> set[str]:
     return {source for model in backlog.replay for source in sources_of(settings, model, backlog.symbol)}
+
+
+def _awaiting_ingest(snapshot: Snapshot, settings: Settings, work: list[Backlog]) -> set[str]:
+    """Portfolios stored with other weights, and their readers. Their calendar would be of other members."""
+    changed = {
+        name
+        for name, stored in snapshot.read(INSTRUMENTS).filter("portfolio")["symbol", "fingerprint"].rows()
+        if name not in settings.portfolios or stored != settings.portfolio_fingerprint(name)
+    }
+    return {each.symbol for each in work if changed and changed & {each.symbol, *_sources(settings, each)}}
 
 
 def _idle_inputs(snapshot: Snapshot, settings: Settings, work: list[Backlog]) -> list[str]:

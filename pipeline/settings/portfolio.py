@@ -19,7 +19,10 @@ class Portfolio(Section):
     @model_validator(mode="before")
     @classmethod
     def _may_list_weights_alone(cls, table: Any) -> Any:
-        plain = isinstance(table, dict) and all(isinstance(value, int | float) for value in table.values())
+        plain = isinstance(table, dict) and all(
+            isinstance(value, int | float) or (isinstance(value, str) and key not in cls.model_fields)
+            for key, value in table.items()
+        )
         return {"weights": table} if plain and table and "weights" not in table else table
 
     @field_validator("weights")

@@ -5,6 +5,7 @@ again. A change of meaning, a corrected method, and a column that goes or change
 numbered `Step`. Once a step is released, it is never edited.
 """
 
+import datetime as dt
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
@@ -75,6 +76,14 @@ def _gather_stamps(draft: Draft) -> None:
     draft.rewrite("instruments", lambda rows: rows.with_columns(changed_from="stale_from"))
 
 
+def _owe_unrefreshed(draft: Draft) -> None:
+    """In format 3, only a refresh found out which forecasts an ingest had outdated for other symbols."""
+    changed = draft.scan("instruments").select(pl.col("changed_from").count()).collect().item()
+    if draft.files("changed_hours") and (changed or draft.count("changed_hours")):
+        since = pl.when(result="forecasts").then(dt.date.min)
+        draft.rewrite("stamps", lambda stamps: stamps.with_columns(inputs_from=since))
+
+
 STEPS = {
     2: Step(
         "the trading hours behind them were not recorded, and days that look wrong were not doubted",
@@ -83,6 +92,7 @@ STEPS = {
         fills=("changed_from",),
     ),
     3: Step("thin and locked days now count with their returns", ("forecasts", "comparison", "facts")),
+    4: Step("changes to their inputs were not recorded", convert=_owe_unrefreshed),
 }
 
 

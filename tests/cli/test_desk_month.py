@@ -118,7 +118,7 @@ def play(month, volhouse):
     # The receiver is down on the day of the crash, and `serve` is killed before it could try again.
     month.webhook.status, tries = 503, len(month.webhook.requests)
     month.deliver(CRASH)
-    month.wait(lambda: len(month.webhook.requests) > tries)
+    month.wait(lambda: len(month.webhook.requests) > tries and "could not send" in month.process.output())
     month.deliver(DAMAGED - 1)
     month.process.kill()
     month.process.wait()

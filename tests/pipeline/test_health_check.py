@@ -109,7 +109,7 @@ def test_an_input_corrected_while_its_reader_is_out_of_the_settings_is_not_misse
     reader.configure(forecast=TABLES["forecast"])
     reader.project.ingest()
     reader.configure(forecast=TABLES["forecast"].replace("riskmetrics", "reader"))
-    assert ("changed settings", "A") in check(reader, run=False)
+    assert f"changed from {DATES[0]} on" in check(reader, run=False)["no forecast", "A"]
     assert check(reader) == {}
 
 
@@ -125,6 +125,20 @@ def test_an_input_corrected_while_its_reader_is_out_of_the_settings_is_not_misse
 def test_numbers_that_were_made_under_other_settings_fail(book, change, symbols):
     book.configure(**change)
     assert list(check(book, run=False)) == [("changed settings", symbol) for symbol in symbols]
+
+
+@pytest.mark.parametrize("edited", ["", "[portfolio.BOOK]\nA = 1"])
+def test_a_refresh_alone_issues_no_var_of_a_portfolio_that_has_changed(book, edited):
+    for symbol in "AB":
+        deliver(book, symbol, 30, 31)
+    book.project.ingest()
+    book.configure(more=edited)
+    result = book.project.refresh()
+    assert result.symbols == ["A", "B"] and "BOOK cannot be refreshed" in result.warnings[0]
+    issued = "SELECT DISTINCT symbol FROM published_var WHERE as_of = ? ORDER BY 1"
+    assert book.column(issued, DATES[30]) == ["A", "B"]
+    book.configure(more=TABLES["more"])
+    assert (check(book), book.column(issued, DATES[30])) == ({}, ["A", "B", "BOOK"])
 
 
 def test_an_instrument_that_never_got_prices_fails(book):

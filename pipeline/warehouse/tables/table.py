@@ -1,7 +1,7 @@
 """How a stored table is declared."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache
 from typing import Literal
 
 import polars as pl
@@ -39,13 +39,14 @@ class Table:
         return self.irreplaceable or self.result is None or self.name == "instruments"
 
     def empty(self) -> pl.DataFrame:
-        return self._empty.clone()
-
-    @cached_property
-    def _empty(self) -> pl.DataFrame:
-        return pl.DataFrame(schema=self.columns)
+        return _empty(*self.columns.items()).clone()
 
     def conform(self, rows: pl.DataFrame) -> pl.DataFrame:
-        if rows.schema == self._empty.schema:
+        if rows.schema == _empty(*self.columns.items()).schema:
             return rows
         return rows.select(pl.col(name).cast(kind) for name, kind in self.columns.items())
+
+
+@cache
+def _empty(*columns: tuple[str, pl.DataType]) -> pl.DataFrame:
+    return pl.DataFrame(schema=columns)

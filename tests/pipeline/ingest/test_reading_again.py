@@ -1,6 +1,7 @@
 """What becomes of a delivered file that is read a second time."""
 
 from support import spaced
+from volhouse.pipeline.warehouse.store import Warehouse
 from volhouse.pipeline.warehouse.tables import FILES
 
 ROWS = spaced("2024-03-04", [100] * 78 + [101])
@@ -18,7 +19,7 @@ def test_a_refusal_of_the_first_format_is_tried_once_more(desk):
     desk.configure(feed='symbol = "X"')
     desk.deliver("a.csv", ROWS)
     assert not desk.project.ingest().newly_refused
-    with desk.project._warehouse(desk.project.settings).writing() as transaction:
+    with Warehouse.of(desk.root, desk.project.settings).writing() as transaction:
         # Format 1 had no order of arrival.
         transaction.overwrite(FILES, transaction.staged.read(FILES).with_columns(arrival=None))
     assert list(desk.project.ingest().newly_refused) == ["inbox/a.csv"]

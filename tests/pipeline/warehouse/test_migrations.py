@@ -13,6 +13,7 @@ import pytest
 from fixtures.forked import run_python
 from fixtures.small_project import copy, differing, leftovers, work
 
+from support import simulated_days
 from volhouse.pipeline import Project, VolhouseError
 from volhouse.pipeline.warehouse import store
 from volhouse.pipeline.warehouse.lock import writer_lock
@@ -207,6 +208,19 @@ def test_corrected_result_is_made_again_by_the_next_run(current, monkeypatch, re
     assert sum("since it was wrong" in text for text in ingested.warnings + refreshed.warnings) == 1
     assert project.sql(f"SELECT count(*) FROM {table}").item() == expected
     assert result == "days" or refreshed.forecasts == 0
+
+
+def test_format_3_with_a_refresh_outstanding_has_all_its_forecasts_made_again(desk):
+    days = list(simulated_days(23).items())
+    desk.configure(forecast='models = ["riskmetrics"]\nmin_history = 20\nhorizons = []')
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delitem(STEPS, 4)
+        patch.setitem(TABLES, "changed_hours", Table("changed_hours", ("symbol",), None, {"symbol": TEXT}))
+        desk.load(*(row for _, rows in days[:-1] for row in rows))
+        made = desk.project.refresh().forecasts
+        desk.load(*days[-1][1])
+    assert desk.column("SELECT changed_from FROM model_status") == [days[0][0]]
+    assert desk.project.refresh().forecasts == made + 1 > 2
 
 
 def test_step_that_would_lose_deliveries_is_not_committed(current, monkeypatch):
