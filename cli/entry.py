@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import NoReturn
 
 from ..pipeline.errors import SettingsError, VolhouseError
@@ -13,6 +14,7 @@ from .app import app
 from .terminal import complain
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -20,6 +22,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # run as a program, where collecting garbage would cost most of a second
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        keep_freed_memory()
     signal.signal(signal.SIGTERM, _leave)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -39,6 +42,16 @@ def limit_threads() -> None:
     """
     if not any(name in os.environ for name in THREAD_LIMITS):
         os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand each large array back to the system, and pay for its pages again with the next."""
+    if sys.platform == "linux" and not any(name.startswith("MALLOC_") for name in os.environ):
+        import ctypes
+
+        with suppress(AttributeError):
+            for option, size in ((_TRIM_THRESHOLD, 256 << 20), (_MMAP_THRESHOLD, 32 << 20)):
+                ctypes.CDLL(None).mallopt(option, size)
 
 
 def _leave(number: int, _frame: object) -> NoReturn:

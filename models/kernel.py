@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 from numba import config, njit
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,12 +32,28 @@ def exact_kernel(function: F) -> F:
     return _cached(function)
 
 
+def bare_kernel(function: F) -> F:
+    """For small functions that allocate nothing and call one another. No call counts references."""
+    return _cached(function, _nrt=False, forceinline=True, error_model="numpy")
+
+
+class _Cache(FunctionCache):
+    """Loads a kernel without first importing all that numba needs to compile one, which takes a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def _cached(function: F, **options: Any) -> F:
+    compiled: Any = njit(nogil=True, **options)(function)
     try:
-        return cast(F, njit(nogil=True, cache=True, **options)(function))
+        compiled._cache = _Cache(function)
     except RuntimeError:  # neither the install folder nor the user's cache can be written
         config.CACHE_DIR = str(_private_folder())  # pyright: ignore[reportAttributeAccessIssue]
-        return cast(F, njit(nogil=True, cache=True, **options)(function))
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
 
 
 def _private_folder() -> Path:

@@ -1,5 +1,6 @@
 """The typed rows that readers yield and the warehouse stores, whatever the file's format."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -48,6 +49,7 @@ class Batch:
     kind: Kind
     rows: "pl.DataFrame"
     bar: int = 0  # the length of a bar in nanoseconds; 0 for ticks
+    known: Collection[str] = ()  # all of its symbols and perhaps others, if its reader has found them anyway
 
     def span(self, *others: int) -> tuple[int, int]:
         """The first and last of its times and `others`. It must have rows."""
@@ -72,6 +74,10 @@ class Dropped:
 def latest_time(now: Any, is_daily: Any) -> Any:
     """The last time that a row read `now` can have. A daily row's date has begun somewhere on earth."""
     return now + _CLOCK_ERROR + is_daily * _EASTERNMOST
+
+
+def distinct(column: "pl.Series") -> "pl.Series":
+    return (column.head(1) if is_constant(column) else column.unique()).drop_nulls()
 
 
 def is_constant(column: "pl.Series") -> bool:

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
@@ -30,3 +32,11 @@ class Prices(NamedTuple):
 
 def bounds_of(lengths: Integers) -> Integers:
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths, dtype=np.int64)])
+
+
+def as_lists(bounds: Integers, values: pl.Series, missing: NDArray[np.bool_] | None = None) -> pl.Series:
+    """Each day's values as one list. Arrow would import pandas to take an array from numpy itself."""
+    mask = None if missing is None else pl.Series(missing).to_arrow()
+    return pl.Series(
+        pa.LargeListArray.from_arrays(pl.Series(bounds).to_arrow(), values.to_arrow(), mask=mask)
+    )

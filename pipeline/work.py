@@ -4,9 +4,9 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
@@ -101,6 +101,18 @@ def meanwhile(chore: Callable[[], object]) -> Iterator[None]:
         yield
     finally:
         thread.join()
+
+
+def ahead(source: Generator[Result], depth: int = 2) -> Generator[Result]:
+    """The same items, of which a thread makes the next few while the caller works on one. None ends them."""
+    with closing(source), ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(next, source, None) for _ in range(depth))
+        try:
+            while (item := coming.popleft().result()) is not None:
+                coming.append(pool.submit(next, source, None))
+                yield item
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def is_remote() -> bool:

@@ -13,7 +13,7 @@ from ..errors import SettingsError
 from ..settings.instrument import Instrument
 from .clock import EPOCH, Integers, on_weekdays, open_and_close
 from .exchanges import edition as edition
-from .exchanges import exchange_days
+from .exchanges import exchange_days, is_known
 from .own_hours import periods, with_nights_before_closures, with_own_hours, with_own_lunch, without_overlaps
 
 #: Without a calendar, a gap of up to this many weekdays is taken for holidays.
@@ -59,7 +59,7 @@ class Sessions:
 
 def check_calendar(table: str, instrument: Instrument) -> None:
     name = instrument.calendar
-    if name is None or name in _ROUND_THE_CLOCK:
+    if name is None or name in _ROUND_THE_CLOCK or is_known(name):
         return
     import exchange_calendars
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import math
+import sys
 import threading
 import zoneinfo
 from contextlib import suppress
@@ -16,11 +17,12 @@ import numpy as np
 import polars as pl
 
 from ..units import DAY, MINUTE
+from . import saved
 from .clock import EPOCH, Integers, instants, on_weekdays, wall_clock
 
 _REGULAR = ~pl.col("late_open") & ~pl.col("early_close")
 
-_built: dict[str, tuple[int, int, pl.DataFrame, str]] = {}
+_built: dict[str, saved.Built] = {}
 _building = threading.Lock()
 
 
@@ -37,17 +39,37 @@ def edition() -> str:
     return digest.hexdigest()[:16]
 
 
+def is_known(name: str) -> bool:
+    """True only of a calendar that exists. It imports nothing, so False says nothing."""
+    with _building:
+        return _known(name) is not None
+
+
+def _known(name: str) -> saved.Built | None:
+    if name not in _built and _is_untouched() and (found := saved.load(name, edition())):
+        _built[name] = found
+    return _built.get(name)
+
+
+@cache
+def _is_untouched() -> bool:
+    """Whether this module came to the package first. A program that had it before may have altered it."""
+    return "exchange_calendars" not in sys.modules
+
+
 def exchange_days(name: str, days: Integers, extra: Integers) -> tuple[pl.DataFrame, str]:
     """The exchange's trading days among `days`, with the `extra` ones, and its zone."""
     first, last = int(days[0]), int(days[-1])
     with _building:
-        known = _built.get(name)
+        known = _known(name)
         if known is None or first < known[0] or last > known[1]:
             # Building costs nearly the same for any range, so take a generous one.
             low, high = first - 365, last + 365
             if known:
                 low, high = min(low, known[0]), max(high, known[1])
             known = _built[name] = (low, high, *_build_exchange(name, low, high))
+            if _is_untouched():
+                saved.save(name, edition(), known)
     table, zone = known[2:]
     table = _with_extra_days(table, np.setdiff1d(extra, table["date"].to_numpy()), zone)
     return table.filter(pl.col("date").is_between(first, last)), zone

@@ -8,7 +8,7 @@ from operator import and_
 
 import polars as pl
 
-from ..batch import MIDPOINTS, ONE_SIDED, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch, is_constant
+from ..batch import MIDPOINTS, ONE_SIDED, OPTIONAL_COLUMNS, PRICE_COLUMNS, Batch, distinct, is_constant
 from ..settings.feed import Feed
 from ..settings.preset import Part
 from ..settings.values import DecimalMark, Role, bar_length
@@ -16,7 +16,7 @@ from .bar_length import NEEDS_BAR, check_length, count_gaps, detect_length
 from .content_errors import NEEDS_SYMBOL, NEEDS_TIMEZONE, ContentError, several_instruments
 from .rejects import BAD_PRICE, BAD_TIME, NO_PRICE, NO_SYMBOL, Faults, Rejects
 from .series import MEMBER, SeriesCheck, label_columns
-from .tables.cells import Chunk, Table, TextTable, trimmed
+from .tables.cells import Chunk, Table, TextTable, trimmed, trimmed_and_distinct
 from .tables.columns import feed_columns, intraday_role, name_or_position, only
 from .tables.heading_zones import settle_zone
 from .tables.layout import find_layout
@@ -140,11 +140,12 @@ class RowReader:
         with closing(self._chunks()) as chunks:
             for chunk in chunks:
                 check_ending(self.table, self.layout.columns)
-                rows, labels = self._typed(chunk, rejects)
+                rows, labels, known = self._typed(chunk, rejects)
                 rejects.check(finished=False)
                 if rows.is_empty():
                     continue
-                own, labels = self._of_wanted(rows, labels)
+                all_wanted = known and not any(map(self._state.excuses, known))
+                own, labels = (rows, labels) if all_wanted else self._of_wanted(rows, labels)
                 if kind == "bars" and own.height:
                     gaps = count_gaps(own)
                     bar = bar or detect_length(gaps) or self._surveyed_bar()
@@ -154,7 +155,7 @@ class RowReader:
                     self._state.series.add(Batch(kind, own, bar), labels, self._exchange_label())
                 if kind == "bars" and self._feed.stamped == "end":
                     rows = rows.with_columns(pl.col("time") - bar)
-                yield Batch(kind, rows, bar)
+                yield Batch(kind, rows, bar, known)
 
     def _unwanted_rows(self) -> UnwantedRows | None:
         if self._state.wanted is None:
@@ -176,10 +177,14 @@ class RowReader:
         types: dict[int, pl.DataType] = {}
         if self._mark == ".":
             types = dict.fromkeys(self._numeric.values(), pl.Float64())
-        positions = {*self.layout.columns.values(), *self.layout.qualifiers, *self._parts.values()}
-        positions |= {column.at for column in (*self._types, self._sides, self._rolls) if column}
-        positions |= set((self._labels or {}).values())
-        return self._conventions.before_trailer(self.table.chunks(positions, types))
+        positions = [*self.layout.columns.values(), *self.layout.qualifiers, *self._parts.values()]
+        positions += [column.at for column in (*self._types, self._sides, self._rolls) if column]
+        positions += (self._labels or {}).values()
+        time = self.layout.columns["time"]
+        is_stamp = not (self.layout.time_of_day or self._feed.time_unit) and positions.count(time) == 1
+        if is_stamp and isinstance(self.table, TextTable):
+            types[time] = pl.Datetime("ns")
+        return self._conventions.before_trailer(self.table.chunks(set(positions), types))
 
     def _surveyed_bar(self) -> int:
         """The bars' length from as many rows as may be held in memory, where one chunk does not tell it."""
@@ -222,23 +227,25 @@ class RowReader:
         faults = [(reason, None if mask is None else mask.gather(nearest)) for reason, mask in faults]
         return times.gather(nearest), faults
 
-    def _symbols(self, chunk: Chunk) -> tuple[pl.Series, pl.Series | None]:
-        """Each row's symbol, and the one that is written in it."""
-        columns = self.layout.columns
-        written = trimmed(chunk.cells[columns["symbol"]]) if "symbol" in columns else None
+    def _symbols(self, chunk: Chunk) -> tuple[pl.Series, pl.Series | None, list[str]]:
+        """Each row's symbol, the one that is written in it, and the distinct symbols."""
+        columns, written, known = self.layout.columns, None, pl.Series(dtype=pl.String)
+        if "symbol" in columns:
+            written, known = trimmed_and_distinct(chunk.cells[columns["symbol"]])
         if written is not None and "suffix" in self._parts:
             suffix = trimmed(chunk.cells[self._parts["suffix"]])
             written = (written + " " + suffix).fill_null(written)
-        symbols = written
-        if symbols is None or self._feed.symbol:
+            known = distinct(written)
+        if written is None or self._feed.symbol:
             symbols = pl.repeat(self._named, len(chunk.lines), dtype=pl.String, eager=True)
-        return symbols, written
+            return symbols, written, [str(self._named)]
+        return written, written, known.to_list()
 
-    def _typed(self, chunk: Chunk, rejects: Rejects) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """A chunk's rows, and their cells in the columns that could tell series apart."""
+    def _typed(self, chunk: Chunk, rejects: Rejects) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
+        """A chunk's rows, their cells in the columns that could tell series apart, and `Batch.known`."""
         kind, columns = self.layout.kind, self.layout.columns
         chunk = self._price_rows(chunk, rejects)
-        symbols, written = self._symbols(chunk)
+        symbols, written, known = self._symbols(chunk)
         times, faults = self._times(chunk, symbols)
         data = {"symbol": symbols, "time": times}
         faults += [(BAD_TIME, times.is_null()), (NO_SYMBOL, data["symbol"].is_null())]
@@ -275,7 +282,7 @@ class RowReader:
             labels[MEMBER] = pl.repeat(self.table.member.name, len(symbols), eager=True)
         if keep is not None:
             rows, labels = rows.filter(keep), {name: cells.filter(keep) for name, cells in labels.items()}
-        return rows, pl.DataFrame(labels)
+        return rows, pl.DataFrame(labels), known if data["symbol"] is symbols else []
 
     def _check_instruments(
         self, symbols: pl.Series, overruled: pl.Series | None, chunk: Chunk, keep: pl.Series | None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..batch import is_constant
+from ..batch import distinct
 from .tables.cells import Chunk, Table, TextTable
 from .tables.dialect import split
 
@@ -16,8 +16,7 @@ _QUOTED_LINES = 50_000_000  # finding one line of a chunk passes over those befo
 
 def unwanted(symbols: pl.Series, wanted: Wanted) -> pl.Series:
     """A mask of the symbols without an instrument. A row without a symbol may be anyone's."""
-    distinct = (symbols.head(1) if is_constant(symbols) else symbols.unique()).drop_nulls()
-    if others := [symbol for symbol in distinct if not wanted(symbol)]:
+    if others := [symbol for symbol in distinct(symbols) if not wanted(symbol)]:
         return symbols.is_in(others).fill_null(False)
     return pl.repeat(False, len(symbols), eager=True)
 

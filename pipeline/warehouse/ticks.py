@@ -34,8 +34,10 @@ def write_chunk(folder: Path, batch: Batch) -> pl.DataFrame:
     stops = np.append(starts[1:], len(time))
     path = folder / f"{uuid.uuid4().hex}.parquet"
     table = rows.with_columns(rows["time"].cast(pl.Datetime("ns"))).to_arrow()
+    # Declaring that a column has no nulls saves writing and reading a mark for each value.
+    fields = [field.with_nullable(table[field.name].null_count > 0) for field in table.schema]
     pq.write_table(
-        table,
+        pa.Table.from_arrays(table.columns, schema=pa.schema(fields)),
         path,
         row_group_size=_MIXED_ROW_GROUP if runs.height > _MANY_SYMBOLS else _ROW_GROUP,
         write_batch_size=_MIXED_ROW_GROUP,

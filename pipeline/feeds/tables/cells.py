@@ -4,7 +4,7 @@ import logging
 import re
 import tempfile
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,10 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from ...batch import distinct
 from ...errors import Setting
 from ...settings.feed import Feed
+from ...work import ahead
 from ..content_errors import ContentError, EmptyTableError, NoTableError, example, in_member
 from ..sources.containers import Member, Opener, damage_refused, members
 from .chunk import SAMPLE, Chunk, Table, line_numbers
@@ -62,7 +64,7 @@ class ColumnarTable:
         row = 1
         distinct = len(set(self._stored)) == len(self._stored)
         names = [self._stored[at] for at in positions] if distinct else None
-        with self._open(names, CHUNK_ROWS) as (_, batches):
+        with self._open(names, CHUNK_ROWS) as (_, stored), closing(ahead(each for each in stored)) as batches:
             for batch in batches:
                 for start in range(0, batch.num_rows, CHUNK_ROWS):
                     part = batch.slice(start, CHUNK_ROWS)
@@ -197,12 +199,17 @@ def _stacked(table: TextTable | ColumnarTable, feed: Feed) -> Table:
 
 def trimmed(cells: pl.Series) -> pl.Series:
     """Cells as text without blanks around it, null where empty."""
+    return trimmed_and_distinct(cells)[0]
+
+
+def trimmed_and_distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     cells = cells.cast(pl.String)
-    distinct = cells.unique().drop_nulls()
-    if ((distinct.str.strip_chars() == distinct) & (distinct != "") & ~distinct.str.starts_with('="')).all():
-        return cells
+    values = distinct(cells)
+    if ((values.str.strip_chars() == values) & (values != "") & ~values.str.starts_with('="')).all():
+        return cells, values
     # ="007" is how a spreadsheet is told to keep leading zeros.
-    return cells.str.strip_chars().str.replace(r'^="(.*)"$', "$1").replace("", None)
+    cells = cells.str.strip_chars().str.replace(r'^="(.*)"$', "$1").replace("", None)
+    return cells, distinct(cells)
 
 
 def _series(array: Any) -> pl.Series:

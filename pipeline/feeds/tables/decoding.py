@@ -3,12 +3,12 @@
 import codecs
 import re
 from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...work import ahead
 from ..content_errors import ContentError
 from ..sources.containers import HEAD, Member
 
@@ -98,17 +98,7 @@ def head_text(member: Member, encoding: str | None) -> str:
 def blocks(member: Member, encoding: str | None) -> Generator[Block]:
     """The whole member. While the caller parses one block, a thread reads the next."""
     source = _blocks(member, _codec(member.head, encoding))
-    try:
-        if len(member.head) < HEAD:
-            yield from source
-            return
-        with ThreadPoolExecutor(1) as pool:
-            ahead = pool.submit(next, source, None)
-            while (block := ahead.result()) is not None:
-                ahead = pool.submit(next, source, None)
-                yield block
-    finally:
-        source.close()
+    return source if len(member.head) < HEAD else ahead(source)
 
 
 def count_byte(data: bytes, byte: str) -> int:

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from ...work import ahead
 from ..content_errors import ContentError, example
-from ..sources.containers import Member
+from ..sources.containers import HEAD, Member
 from .chunk import SAMPLE, Chunk, line_numbers
 from .decoding import BlankLines, Block, blocks, count_byte, head_text
 from .dialect import HEADING, Dialect, sniff, split
@@ -16,8 +17,11 @@ from .header_levels import paired_names
 from .sheets.sheet import Sheet
 
 MAX_CELL_LINES = 20
+PLAIN_BYTES = 1 << 18  # a smaller block is not worth the reader of plain rows
 _UNTIDY_LINES = 1_000_000
 _UNIT_SEPARATOR = "\x1f"
+
+Cells = dict[int, pl.Series]
 
 
 class TextTable:
@@ -51,17 +55,18 @@ class TextTable:
     def chunks(
         self, positions: Collection[int], types: dict[int, pl.DataType] | None = None
     ) -> Generator[Chunk]:
-        """The columns at `positions`: as `types` in a chunk where every cell fits, and otherwise as text."""
-        before, blank = None, BlankLines()
-        with closing(blocks(self.member, self._encoding)) as stream:
-            for block in stream:
-                if (skip := self._first_line - block.first_line) >= block.lines:
-                    continue
-                if skip > 0:
-                    block = Block(block.data.split(b"\n", skip)[-1], self._first_line, block.lines - skip)
+        """The columns at `positions`: as `types` in a chunk where every cell fits, and otherwise as text.
+
+        A Datetime is only a wish. It may also come as counts, or as text beside the other types.
+        """
+        before, blank, wanted = None, BlankLines(), types or {}
+        types = {at: kind for at, kind in wanted.items() if kind != pl.Datetime}
+        source = self._blocks(positions, wanted)
+        with closing(source if len(self.member.head) < HEAD else ahead(source)) as stream:
+            for block, plain in stream:
                 if not block.data.endswith(b"\n"):
                     self.open_ending = _last_lines(before) + _last_lines(block)
-                if chunk := self._clean(block, positions, types or {}):
+                if chunk := self._clean(block, plain or self._parsed(block, positions, types), bool(types)):
                     yield chunk
                 else:
                     blank.count(block)
@@ -69,7 +74,34 @@ class TextTable:
                     yield from (self._untidy(part, positions) for part in _parts(block))
                 before = block
 
-    def _clean(self, block: Block, positions: Collection[int], types: dict[int, pl.DataType]) -> Chunk | None:
+    def _blocks(
+        self, positions: Collection[int], types: dict[int, pl.DataType]
+    ) -> Generator[tuple[Block, Cells | None]]:
+        """The blocks below the header, each with its cells if all its rows are plain."""
+        with closing(blocks(self.member, self._encoding)) as stream:
+            for block in stream:
+                if (skip := self._first_line - block.first_line) >= block.lines:
+                    continue
+                if skip > 0:
+                    block = Block(block.data.split(b"\n", skip)[-1], self._first_line, block.lines - skip)
+                if len(block.data) < PLAIN_BYTES or pl.Float64 not in types.values():
+                    yield block, None
+                else:
+                    from .plain_rows import read_plain  # numba is slow to import
+
+                    yield block, read_plain(block, self.separator, len(self.names), positions, types)
+
+    def _clean(self, block: Block, cells: Cells | None, typed: bool) -> Chunk | None:
+        # Blank rows and repeated headers are left to `_untidy`, which removes them.
+        if cells is None or all(column.has_nulls() for column in cells.values()):
+            return None
+        if not typed and self._may_hold_header(block, cells):
+            return None
+        return Chunk(cells, line_numbers(block.first_line, block.lines), [], _quoter(block, self._unit))
+
+    def _parsed(
+        self, block: Block, positions: Collection[int], types: dict[int, pl.DataType]
+    ) -> Cells | None:
         # Polars refuses a long row but pads a short one, so the separators are counted to find those.
         width, quoted = len(self.names), b'"' in block.data
         if self.separator == " " or self._separators(block.data, quoted) != block.lines * (width - 1):
@@ -87,12 +119,7 @@ class TextTable:
         cells = {at: frame[str(at)] for at in positions}
         if frame.height != block.lines or (quoted and any(map(_still_quoted, cells.values()))):
             return None
-        # Blank rows and repeated headers are left to `_untidy`, which removes them.
-        if all(column.has_nulls() for column in cells.values()) or (
-            not types and self._may_hold_header(block, cells)
-        ):
-            return None
-        return Chunk(cells, line_numbers(block.first_line, block.lines), [], _quoter(block, self._unit))
+        return cells
 
     def _separators(self, data: bytes, quoted: bool) -> int:
         if not quoted:

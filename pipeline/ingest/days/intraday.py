@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
-from ...day_arrays import Days, Prices, bounds_of
+from ...day_arrays import Days, Prices, as_lists, bounds_of
 from ...measures.grid import snap
 from ...measures.library.sample import Sample
 from ...measures.realized import realized_variance, signature
@@ -20,6 +19,7 @@ from ...warehouse.tables import (
     GRID_PRICES,
     REALIZED_VARIANCE,
     REJECTED_TICKS,
+    TIME,
     Table,
 )
 from .library_rows import of_days
@@ -72,10 +72,10 @@ def _measured(
     chosen, days = chosen.with_columns(bar="finest"), days._replace(bar=days.bar.copy())
     days.bar[index] = chosen["finest"].to_numpy()
     found = signature(days, prices, index[whole], linear)
-    signatures = pa.LargeListArray.from_arrays(
-        bounds_of(whole * found.shape[1]), pa.array(found.ravel(), from_pandas=True), mask=pa.array(~whole)
+    signatures = as_lists(
+        bounds_of(whole * found.shape[1]), pl.Series(found.ravel(), nan_to_null=True), ~whole
     )
-    yield DAILY, chosen.drop("series", "bar", "finest").with_columns(signature=pl.Series(signatures))
+    yield DAILY, chosen.drop("series", "bar", "finest").with_columns(signature=signatures)
     for minutes in settings.minutes:
         fine = chosen.filter(pl.col("bar") <= minutes * MINUTE)
         grid = snap(days, prices, fine["series"].to_numpy().astype(np.int64), minutes * MINUTE, linear)
@@ -83,8 +83,7 @@ def _measured(
         rv, first_return = realized_variance(grid)
         returns = (np.diff(grid.bounds) - 1).astype(np.int32)
         yield REALIZED_VARIANCE, keys.with_columns(rv=rv, returns=returns, first_return=first_return)
-        time = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.time // 1000, pa.timestamp("us")))
-        price = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.price))
-        yield GRID_PRICES, keys.with_columns(time=pl.Series(time), price=pl.Series(price))
+        time = as_lists(grid.bounds, pl.Series(grid.time // 1000).cast(TIME))
+        yield GRID_PRICES, keys.with_columns(time=time, price=as_lists(grid.bounds, pl.Series(grid.price)))
     if chosen.height:
         yield from of_days(chosen, Sample(days, prices, index, linear), settings, zone)

@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
-from ...day_arrays import Floats
+from ...day_arrays import Floats, as_lists
 from ...measure_list import MEASURES, OXFORD
 from ...measures.library import from_past, jumps, on_grid, on_ticks
 from ...measures.library.sample import Sample
@@ -39,8 +38,7 @@ def of_days(
             values |= {name: sample.once(getattr(on_ticks, name)) for name in _names(library, "on_ticks")}
         rows = chosen.select(_DAY).with_columns(*_columns(values), minutes=pl.lit(minutes, pl.Int32))
         if "rv_weighted" in library or _names(library, "jumps"):
-            squares = pa.LargeListArray.from_arrays(grid.bounds, pa.array(grid.r**2))
-            rows = rows.with_columns(squares=pl.Series(squares))
+            rows = rows.with_columns(squares=as_lists(grid.bounds, pl.Series(grid.r**2)))
         yield REALIZED_MEASURES, rows.filter(chosen["bar"] <= minutes * MINUTE)
     if OXFORD in library:
         yield OXFORD_MAN, _oxford_man(chosen, sample, zone)

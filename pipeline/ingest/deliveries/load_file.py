@@ -67,7 +67,7 @@ def load(
             source = stack.enter_context(arrival.source.fetched(folder))
         except OSError as error:
             return Loaded(arrival, failure=unreadable(arrival.source.path, error))
-        pool = stack.enter_context(ThreadPoolExecutor(2))  # hashing and writing overlap with parsing
+        pool = stack.enter_context(ThreadPoolExecutor(3))  # hashing and writing overlap with parsing
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
@@ -78,7 +78,7 @@ def load(
                     loaded.dropped.append(item)
                     loaded.rows += item.count
                 elif (batch := _wanted(item, loaded, settings)).rows.height:
-                    if writing and loaded.refuse_large(sizes.add(writing[-1].result())):
+                    if len(writing) > 1 and loaded.refuse_large(sizes.add(writing[-2].result())):
                         break
                     batch = with_steps_back(batch, arrival.feed.timezone)
                     writing.append(pool.submit(write_chunk, folder, batch))
@@ -112,7 +112,8 @@ def _gathered(items: Iterator[Batch | Dropped]) -> Iterator[Batch | Dropped]:
     shape = attrgetter("kind", "bar", "rows.schema")
 
     def joined() -> Batch:
-        batch = replace(held[0], rows=pl.concat([batch.rows for batch in held]))
+        known = {name for each in held for name in each.known} if all(each.known for each in held) else ()
+        batch = replace(held[0], rows=pl.concat([batch.rows for batch in held]), known=known)
         held.clear()
         return batch
 
@@ -137,7 +138,10 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
     if rows.is_empty():
         return batch
     loaded.rows += rows.height
-    loaded.span, counts = batch.span(*loaded.span or ()), batch.rows_by_symbol()
+    loaded.span = batch.span(*loaded.span or ())
+    if batch.known and all(settings.stored_as(symbol) == symbol for symbol in batch.known):
+        return batch
+    counts = batch.rows_by_symbol()
     names = {symbol: settings.stored_as(symbol) for symbol in counts}
     skipped = {symbol: count for symbol, count in counts.items() if names[symbol] is None}
     loaded.skipped.update(skipped)
@@ -148,7 +152,7 @@ def _wanted(batch: Batch, loaded: Loaded, settings: Settings) -> Batch:
         own = pl.when(symbol.is_in(list(futures))).then(symbol)
         contract = pl.coalesce("contract", own) if "contract" in rows.columns else own
         rows = rows.with_columns(symbol.replace(futures), contract=contract, delivered_as=own)
-    return replace(batch, rows=rows)
+    return replace(batch, rows=rows, known=())
 
 
 def _no_instrument(path: str, symbols: list[str]) -> str:

@@ -6,11 +6,10 @@ marks where a series starts. A first row that is an `anchor` is stored, and its 
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from ....models.kernel import exact_kernel
-from ...day_arrays import Floats, Integers, bounds_of
+from ...day_arrays import Floats, Integers, as_lists, bounds_of
 from ...measure_list import NIGHT_SUMS
 
 PAST_DAYS = 60
@@ -53,7 +52,7 @@ def rv_weighted(rows: pl.DataFrame) -> pl.DataFrame:
         given.explode().to_numpy(writable=True),
         *(rows[name].to_numpy(writable=True) for name in ("first", "anchor", "ok")),
     )
-    pattern = pa.LargeListArray.from_arrays(bounds_of(lengths), pa.array(patterns))
+    pattern = as_lists(bounds_of(lengths), pl.Series(patterns))
     return pl.DataFrame({"rv_weighted": result, "pattern": pl.Series(pattern)})
 
 

@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from ....models.kernel import exact_kernel
-from ...day_arrays import Floats, Integers, bounds_of
+from ...day_arrays import Floats, Integers, as_lists, bounds_of
 
 JUMP_LEVEL = 0.001
 _MEAN_POWER = 2 ** (2 / 3) * math.gamma(7 / 6) / math.gamma(1 / 2)  # E|z|^(4/3) of a standard normal
@@ -33,7 +32,7 @@ def jump_test(rows: pl.DataFrame) -> pl.DataFrame:
     p = p_values(z, count)
     # A day whose price never moved has no test, and no jump.
     jump = np.where(count >= 3, np.where(p < JUMP_LEVEL, np.maximum(beyond_bv, 0), 0), np.nan)
-    pattern = pl.Series(pa.LargeListArray.from_arrays(bounds_of(lengths), pa.array(patterns)))
+    pattern = as_lists(bounds_of(lengths), pl.Series(patterns))
     return (
         pl.DataFrame({"jump_z": z, "jump_p": p, "jump": jump})
         .fill_nan(None)
