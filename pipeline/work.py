@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 #: Called with a stage's name, the work done and the whole work, from any thread.
 Progress = Callable[[str, float, float], None]
+#: Called by a job with each further amount of its work that is done.
+Advance = Callable[[float], None]
 #: Starts a job, and returns a function that waits for its result.
 Start = Callable[[Job], Callable[[], Result]]
 #: Makes the block that `stage` runs in, from the stage's name.
@@ -29,7 +31,7 @@ class Cluster(Protocol):
         ...
 
     def running(
-        self, function: Callable[[Job, Callable[[float], None]], Result], advance: Callable[[float], None]
+        self, function: Callable[[Job, Advance], Result], advance: Advance
     ) -> AbstractContextManager[Start[Job, Result]]:
         """A block in which to start jobs. Those still waiting at its end are dropped."""
         ...
@@ -121,12 +123,12 @@ def is_remote() -> bool:
 
 
 def spread(
-    function: Callable[[Job, Callable[[float], None]], Result],
+    function: Callable[[Job, Advance], Result],
     jobs: Iterable[Job],
     meter: Meter,
     *,
     at_once: int | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result]:
     """Run `function(job, advance)` for each job and yield the results in order, holding only a few.
 
     Jobs run on at most `at_once` threads, or on the current cluster, which needs them, their function and
@@ -150,7 +152,7 @@ def spread(
 
 @contextmanager
 def _threads(
-    function: Callable[[Job, Callable[[float], None]], Result], meter: Meter, count: int
+    function: Callable[[Job, Advance], Result], meter: Meter, count: int
 ) -> Iterator[Start[Job, Result]]:
     with ThreadPoolExecutor(count) as pool:
         try:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from itertools import chain, groupby
 
 import polars as pl
@@ -20,16 +19,16 @@ from ..warehouse.stamps import BEGINNING, Outdated
 from ..warehouse.tables import EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..wording import listed
-from ..work import Meter, Progress, cores, is_remote, spread, stage
+from ..work import Meter, Progress, stage
+from ..workers import Workers
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
 from .forecasts.causes import replays
-from .forecasts.job import metered, model_of, run_job
+from .forecasts.job import model_of, run_jobs
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
-from .forecasts.worker_pool import Workers
 from .horizons.simulation import update_horizons
 from .inputs import newest_grids
 from .result import RefreshResult
@@ -193,9 +192,9 @@ def _roll(
         for model, since in backlog.replay.items()
     }
     meter = Meter(progress, "Forecasting", sum(sizes.values()))
-    parallel = not is_remote() and cores() > 1 and len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM
     with Workers() as workers:
-        run = partial(metered, workers.run if parallel else run_job)
+        if len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM:
+            workers.start(run_jobs.__module__)
         for batch in _batches(work):
             replays, days = plan(transaction.staged, settings, batch)
             done: Done = []
@@ -204,9 +203,9 @@ def _roll(
                 [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
                 for _, group in groupby(replays, _sharing_key)
             ]
-            results = spread(run, jobs, meter, at_once=None if parallel else 1)
+            results = workers.spread(run_jobs, jobs, meter, lambda group, reason: [reason] * len(group))
             # After an error, the threads must hand their workers back before those are stopped.
-            with closing(results):  # pyright: ignore[reportArgumentType]
+            with closing(results):
                 for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
                     if isinstance(rolled, str):
                         summary.fail(replay, rolled)

@@ -49,11 +49,7 @@ def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
         return f"{type(error).__name__}: {error}"
 
 
-def metered(
-    run: Callable[[Job, Callable[[], None]], Rolled | str],
-    weighted: list[tuple[Job, int]],
-    advance: Callable[[float], None],
-) -> list[Rolled | str]:
+def run_jobs(weighted: list[tuple[Job, int]], advance: Callable[[float], None]) -> list[Rolled | str]:
     """Run jobs in turn, and report each one's weight as progress, a share for each day."""
     with sharing_fits():
-        return [run(job, partial(advance, weight / max(1, job.days))) for job, weight in weighted]
+        return [run_job(job, partial(advance, weight / max(1, job.days))) for job, weight in weighted]

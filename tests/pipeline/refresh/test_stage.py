@@ -294,8 +294,8 @@ def test_workers_and_small_batches_change_no_number(new_house, simulate, assert_
     with monkeypatch.context() as patch:
         for name, value in {"_WORKERS_FROM": 0, "_BATCH_SYMBOLS": 2, "_HELD_FORECASTS": 30}.items():
             patch.setattr(stage, name, value)
-        patch.setattr(stage, "cores", lambda: 2)
-        patch.setattr(stage, "run_job", None)
+        patch.setattr("volhouse.pipeline.workers.cores", lambda: 2)
+        patch.setattr("volhouse.pipeline.refresh.forecasts.job.run_job", None)
         house.refresh(progress=lambda *report: seen.append(report))
     assert_equals_backfill(house, days)
     shares = [done / total for name, done, total in seen if name == "Forecasting"]

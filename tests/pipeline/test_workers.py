@@ -1,44 +1,46 @@
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import psutil
 import pytest
 
 from volhouse.models import History, Schedule
-from volhouse.pipeline.refresh.forecasts.job import Job, run_job
-from volhouse.pipeline.refresh.forecasts.worker_pool import Workers
+from volhouse.pipeline.refresh.forecasts.job import Job, run_jobs
 from volhouse.pipeline.settings.schema import Settings
 from volhouse.pipeline.work import CancelledError
+from volhouse.pipeline.workers import Workers
 
 # It has no __main__ guard. Its job is never finished, because the first report of progress blocks.
 SCRIPT = """
 import sys
 import numpy as np
 from volhouse.models import History, Schedule
-from volhouse.pipeline.refresh.forecasts.job import Job
-from volhouse.pipeline.refresh.forecasts.worker_pool import Workers
+from volhouse.pipeline.refresh.forecasts.job import Job, run_jobs
+from volhouse.pipeline.workers import Workers
 from volhouse.pipeline.settings.schema import Settings
 
 print("started", flush=True)
 returns = np.random.default_rng(1).standard_normal(200_000)
 model = Settings().setup("aparch-skst")
 job = Job(model, History(returns, returns**2), Schedule(1000, 250, 1, (0.01,)), 0, None)
-Workers().run(job, lambda: (print("working", flush=True), sys.stdin.read()))
+Workers().run(run_jobs, [(job, 1)], lambda _: (print("working", flush=True), sys.stdin.read()))
 """
 
 
 def job_of(model, days):
     returns = np.random.default_rng(1).standard_normal(days)
-    return Job(Settings().setup(model), History(returns, returns**2), Schedule(60, 40, 1, (0.01,)), 0, None)
+    job = Job(Settings().setup(model), History(returns, returns**2), Schedule(60, 40, 1, (0.01,)), 0, None)
+    return [(job, days)]
 
 
 def workers_running():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.NoSuchProcess):
-            if "forecasts.worker_pool" in " ".join(child.cmdline()):
+            if "pipeline.workers" in " ".join(child.cmdline()):
                 found.append(child)
     return found
 
@@ -50,22 +52,25 @@ def is_running(process):
 
 
 def test_a_worker_that_dies_fails_only_its_own_job():
-    def kill():
+    def kill(_):
         for process in workers_running():
             process.kill()
 
     with Workers() as workers:
-        assert "worker process ended" in workers.run(job_of("riskmetrics", 200_000), kill)
-        assert workers.run(job_of("garch", 45), lambda: None).startswith('ValueError: "garch" is not a model')
+        run = partial(workers.run, run_jobs)
+        assert "worker process ended" in run(job_of("riskmetrics", 200_000), kill, lambda _, reason: reason)
+        with pytest.raises(TypeError, match="not iterable"):
+            run(None, print)
+        assert run(job_of("garch", 45), lambda _: None)[0].startswith('ValueError: "garch" is not a model')
         days = []
-        assert len(workers.run(job_of("riskmetrics", 45), lambda: days.append(1)).as_of) == 6
-        assert len(days) == 45
+        assert len(run(job_of("riskmetrics", 45), days.append)[0].as_of) == 6
+        assert sum(days) == 45
     assert workers_running() == []
 
 
-@pytest.mark.parametrize("run", [run_job, Workers().run])
+@pytest.mark.parametrize("run", [run_jobs, partial(Workers().run, run_jobs)])
 def test_cancelling_is_no_failure_of_the_model(run):
-    def cancel():
+    def cancel(_):
         raise CancelledError
 
     with pytest.raises(CancelledError):
