@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .fitting.gaussian import least_squares, weighted_sum
+from .fitting.gaussian import least_squares
 from .interfaces import Floats
 from .kernel import kernel
+from .realized.averages import exponential_averages
 
 _DECAY = 0.7  # of the earlier errors' weights, for a memory of about a week
 _LARGEST = 5.0  # of z. One gap, which realized variance misses, would otherwise decide the slopes.
@@ -19,19 +20,23 @@ def draw_surprises(past: Floats, misses: Floats, z: Floats, rng: np.random.Gener
     those that were seen counts as the furthest of them.
     """
     past = np.clip(past, -_LARGEST, _LARGEST)
-    terms, sums = np.ones((5, 1, len(past))), np.zeros((1, 2))
-    _fill_terms(np.array(past, ndmin=2), sums, terms)
-    slopes, residuals = least_squares(terms[:, 0], misses)
-    terms = np.ones((5, *z.shape))
-    _fill_terms(np.ascontiguousarray(np.clip(z, past.min(), past.max())), sums.repeat(len(z), axis=0), terms)
-    return weighted_sum(slopes, terms) + rng.choice(residuals, z.shape)
+    news = np.array([past, np.abs(past)])
+    sums = np.array([exponential_averages(row, _DECAY, 0.0) for row in news]) / (1 - _DECAY)
+    slopes, residuals = least_squares(np.vstack((np.ones(len(past)), news, sums[:, :-1])), misses)
+    surprises = rng.choice(residuals, z.shape)
+    _add_expected(np.ascontiguousarray(z.T), past.min(), past.max(), slopes, sums[:, -1].copy(), surprises)
+    return surprises
 
 
 @kernel
-def _fill_terms(z: Floats, sums: Floats, terms: Floats) -> None:
-    """Write all but the constant to `terms` (term, path, day), and carry each path's two `sums` on."""
-    for path in range(z.shape[0]):
-        for day in range(z.shape[1]):
-            for i, news in enumerate((z[path, day], abs(z[path, day]))):
-                terms[1 + i, path, day], terms[3 + i, path, day] = news, sums[path, i]
-                sums[path, i] = _DECAY * sums[path, i] + news
+def _add_expected(
+    z: Floats, low: float, high: float, slopes: Floats, sums: Floats, surprises: Floats
+) -> None:
+    """`z` is (day, path), and `sums` are those of z and of |z| after the window."""
+    for path in range(z.shape[1]):
+        signed, size = sums[0], sums[1]
+        for day in range(z.shape[0]):
+            news = min(max(z[day, path], low), high)
+            today = slopes[0] + slopes[1] * news + slopes[2] * abs(news)
+            surprises[path, day] += today + slopes[3] * signed + slopes[4] * size
+            signed, size = _DECAY * signed + news, _DECAY * size + abs(news)

@@ -9,13 +9,12 @@ from scipy.special import chdtrc, ndtr
 
 from ..checks import is_constant
 from ..interfaces import Floats
+from .bootstrap import confidence_set, resampled_means, superior_predictive_ability
 from .losses import qlike, straddle_profits, variance_losses
 
 TEST_DAYS = 60  # with fewer, no test is made
 MCS_SIZE = 0.1
 
-_DRAWS = 1000
-_SEED = 0
 _BATCHES = 250
 
 
@@ -42,7 +41,7 @@ def diebold_mariano(differences: Floats) -> float:
     """Diebold and Mariano's (1995) t statistic of a mean difference in loss, with a Newey-West error."""
     if len(differences) < TEST_DAYS or is_constant(differences):
         return np.nan
-    return float(_regress(differences, np.ones((len(differences), 1))).tvalues[0])
+    return float(differences.mean() / _errors_of_means(differences[None], _lags(len(differences)))[0])
 
 
 def mincer_zarnowitz(realized: Floats, variance: Floats) -> tuple[float, float, float, float]:
@@ -50,11 +49,16 @@ def mincer_zarnowitz(realized: Floats, variance: Floats) -> tuple[float, float, 
     if len(realized) < 3 or is_constant(variance) or is_constant(realized):
         return np.nan, np.nan, np.nan, np.nan
     unit = variance.mean()
-    fit = _regress(realized / unit, np.column_stack((np.ones(len(variance)), variance / unit)))
-    p, gap, covariance = np.nan, fit.params - (0, 1), fit.cov_params()
-    if len(realized) >= TEST_DAYS and fit.rsquared < 1 - 1e-12 and np.linalg.matrix_rank(covariance) == 2:
-        p = float(chdtrc(2, gap @ np.linalg.solve(covariance, gap)))
-    return fit.params[0] * unit, fit.params[1], fit.rsquared, p
+    y, design = realized / unit, np.column_stack((np.ones(len(variance)), variance / unit))
+    inverse = np.linalg.pinv(design)
+    params = (inverse * y).sum(axis=1)
+    residuals = y - (design * params).sum(axis=1)
+    p, explained = np.nan, 1 - np.square(residuals).sum() / np.square(y - y.mean()).sum()
+    if len(y) >= TEST_DAYS and explained < 1 - 1e-12:
+        gap, covariance = params - (0, 1), _newey_west(inverse * residuals, _lags(len(y)))
+        if np.linalg.matrix_rank(covariance) == 2:
+            p = float(chdtrc(2, gap @ np.linalg.solve(covariance, gap)))
+    return params[0] * unit, params[1], explained, p
 
 
 def bootstrap_tests(losses: Floats) -> tuple[Floats, Floats]:
@@ -66,26 +70,21 @@ def bootstrap_tests(losses: Floats) -> tuple[Floats, Floats]:
     days, missing = losses.shape[1], np.full(len(losses), np.nan)
     if len(distinct) < 2 or days < TEST_DAYS:
         return missing, missing
-    from arch.bootstrap import MCS, SPA
 
     # Sums over runs of days keep the mean and its variance, and make the cost the same for any history.
     batches = min(days, _BATCHES)
     sums = np.add.reduceat(distinct - distinct.mean(axis=0), np.arange(batches) * days // batches, axis=1)
     block = max(1, round(_lags(days) * batches / days))
-    gaps = [np.delete(sums, model, axis=0) - own for model, own in enumerate(sums)]
+    gaps = [own - np.delete(sums, model, axis=0) for model, own in enumerate(sums)]
     if any(is_constant(gap) for rivals in gaps for gap in rivals):
         return missing, missing
 
-    spa = []
-    for rivals in gaps:
-        # As in Hansen's paper, one standard error serves all draws; arch would estimate one for each.
-        errors = np.array([_regress(gap, np.ones((batches, 1)), block).bse[0] for gap in rivals])
-        test = SPA(np.zeros(batches), rivals.T / errors, block, _DRAWS, studentize=False, seed=_SEED)
-        test.compute()
-        spa.append(test.pvalues["consistent"])
-    confidence_set = MCS(sums.T, MCS_SIZE, _DRAWS, block, seed=_SEED)
-    confidence_set.compute()
-    return np.array(spa)[owner], confidence_set.pvalues.sort_index().to_numpy()[owner, 0]
+    moves, spa = resampled_means(sums, block), []
+    for model, gains in enumerate(gaps):
+        errors = _errors_of_means(gains, block)[:, None]  # As in Hansen's paper, one serves all draws.
+        moved = (moves[model] - np.delete(moves, model, axis=0)) / errors
+        spa.append(superior_predictive_ability(gains / errors, moved, block))
+    return np.array(spa)[owner], confidence_set(sums.mean(axis=1), moves)[owner]
 
 
 def _distinct(losses: Floats) -> tuple[Floats, list[int]]:
@@ -95,10 +94,14 @@ def _distinct(losses: Floats) -> tuple[Floats, list[int]]:
     return losses[kept], [kept.index(first) for first in firsts]
 
 
-def _regress(y: Floats, design: Floats, lags: int | None = None) -> Any:
-    from statsmodels.regression.linear_model import OLS
+def _errors_of_means(rows: Floats, lags: int) -> Floats:
+    return np.sqrt(np.diag(_newey_west(rows - rows.mean(axis=1, keepdims=True), lags))) / rows.shape[1]
 
-    return OLS(y, design).fit(cov_type="HAC", cov_kwds={"maxlags": lags or _lags(len(y))})
+
+def _newey_west(terms: Floats, lags: int) -> Floats:
+    """The covariances of the rows' sums, with Bartlett's weights, which are those of a squared moving sum."""
+    sums = np.array([np.convolve(row, np.ones(lags + 1)) for row in terms])
+    return np.einsum("it,jt->ij", sums, sums) / (lags + 1)
 
 
 def _lags(days: int) -> int:

@@ -16,6 +16,7 @@ from ..fitting.gaussian import weighted_sum
 from ..garch.constant_variance import constant
 from ..garch.garch import gjr
 from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths
+from ..kernel import bare_kernel
 from ..spec import REALIZED, Spec
 from ..surprises import draw_surprises
 from .arfimax import Arfimax
@@ -150,10 +151,11 @@ class Blend:
         own, ahead = self._split(params), z.shape[1]
         plain, effects = _plain(window, ahead)
         z = self._reshaped(z, [_shape(own.errors[1:], effects, day) for day in range(-ahead, 0)])
-        blended = _blend(plain, self._components(plain, own), own.levels)
+        components = self._components(plain, own)
+        blended = _blend(plain, components, own.levels)
         past = plain.returns[1:] / (blended.scale[:-1] * np.sqrt(own.errors[0]))
         misses = np.log(plain.realized[1:] / blended.variance[:-1])
-        returns, variance = self.paths(plain, params, z, draw_surprises(past, misses, z, rng))
+        returns, variance = self.paths(plain, params, z, draw_surprises(past, misses, z, rng), components)
         return Paths(returns * np.sqrt(effects.returns[-ahead:]), variance * effects.realized[-ahead:])
 
     def _reshaped(self, z: Floats, shapes: list[Floats]) -> Floats:
@@ -165,39 +167,38 @@ class Blend:
                 z[:, day] = self.distribution.quantile(places, shape)
         return z
 
-    def paths(self, window: History, params: Floats, z: Floats, surprises: Floats) -> Paths:
+    def paths(
+        self,
+        window: History,
+        params: Floats,
+        z: Floats,
+        surprises: Floats,
+        components: _Components | None = None,
+    ) -> Paths:
         """The days after a plain window, when ln RV exceeds ln `variance` by `surprises` (path, day)."""
         (count, ahead), own = z.shape, self._split(params)
-        components = self._components(window, own)
+        components = components or self._components(window, own)
         blended = _blend(window, components, own.levels)
-        gjr_level, rv_level, return_level = own.levels
-        realized_ratio, return_ratio = blended.realized_ratio, blended.return_ratio
-        har, garch = np.full(count, components.har[-1]), np.full(count, np.exp(components.gjr[-1]))
-        advance, (omega, alpha, gamma, beta) = self._har.follow(window, count), own.gjr
+        starts = (np.exp(components.gjr[-1]), blended.realized_ratio, blended.return_ratio)
+        carried = np.repeat(np.array(starts)[:, None], count, axis=1)
+        har, advance = np.full(count, components.har[-1]), self._har.follow(window, count)
 
         # ARFIMAX's ln variance is linear in earlier shocks: one calm path, and one for a unit on each day.
         units = np.eye(ahead + 1, ahead, -1)
         calm, *shocked = np.log(self._arfimax.simulate(window, own.arfimax, np.zeros(units.shape), units))
         responses, shocks = np.array(shocked) - calm, np.empty((ahead, count))
-        inputs = _fading(components.inputs, ahead)[:, None]
+        inputs = _fading(components.inputs, ahead)
         _, by_return, by_fall, *_, sigma2 = own.arfimax
 
         returns, variances, last = np.empty((ahead, count)), np.empty((ahead, count)), np.zeros(count)
-        for day in range(ahead):
+        z, log_rvs = np.ascontiguousarray(z.T), surprises.T.copy()
+        for day, log_rv in enumerate(log_rvs):
             arfimax = calm[day] + weighted_sum(responses[:day, day], shocks[:day])
             arfimax += by_return * last + by_fall * np.minimum(last, 0.0)
-            mean, bounded = _geometric_mean(_Components(har, arfimax, np.log(garch), inputs[day]), gjr_level)
-            variances[day] = mean * rv_level * np.sqrt(realized_ratio)
-            base = _for_returns(variances[day], bounded) * return_level
-            last = returns[day] = z[:, day] * np.sqrt(own.errors[0] * base * np.sqrt(return_ratio))
-            realized = variances[day] * np.exp(surprises[:, day])
-
-            log_rv = np.log(realized)
+            last = np.multiply(z[day], np.sqrt(own.errors[0]), out=returns[day])
+            _one_day(har, arfimax, inputs[day], own.levels, own.gjr, carried, variances[day], last, log_rv)
             shocks[day] = (log_rv - arfimax + sigma2 / 2) / np.sqrt(sigma2)
             har = own.har[0] + weighted_sum(own.har[1:-1], advance(log_rv, last)[1:]) + own.har[-1] / 2
-            garch = omega + (alpha + gamma * (last < 0)) * last**2 + beta * garch
-            realized_ratio = _averaged(realized_ratio, realized / (mean * rv_level), _REALIZED_DECAY)
-            return_ratio = _averaged(return_ratio, last**2 / base, _RETURN_DECAY)
         return Paths(returns.T, variances.T)
 
     def _split(self, params: Floats) -> _Params:
@@ -276,8 +277,44 @@ def _for_returns(variance: Floats, garch: Floats) -> Floats:
     return variance * (garch / variance) ** _GJR_WEIGHT
 
 
-def _averaged(average: Floats | float, ratio: Floats, decay: float) -> Floats:
-    return decay * average + (1 - decay) * np.minimum(ratio, LARGEST_RATIO)
+@bare_kernel
+def _one_day(
+    har: Floats,
+    arfimax: Floats,
+    inputs: float,
+    levels: Floats,
+    gjr: Floats,
+    carried: Floats,
+    variances: Floats,
+    returns: Floats,
+    log_rv: Floats,
+) -> None:
+    """`_blend` for one more day of each path, in logarithms where that saves a call.
+
+    `returns` come in standardized, and `log_rv` as surprises. `carried` holds GJR's variance and the two
+    running ratios.
+    """
+    log_gjr_level, log_rv_level, return_level = math.log(levels[0]), math.log(levels[1]), levels[2]
+    for path in range(len(har)):
+        garch, realized_ratio, return_ratio = carried[0, path], carried[1, path], carried[2, path]
+        of_arfimax = min(max(arfimax[path] - har[path], -_FURTHEST), _FURTHEST)
+        of_garch = min(max(math.log(garch) + log_gjr_level - har[path], -_FURTHEST), _FURTHEST)
+        moved = har[path] + inputs
+        log_variance = moved + _ARFIMAX_WEIGHT * of_arfimax + _GJR_WEIGHT * of_garch + log_rv_level
+        log_variance += math.log(realized_ratio) / 2
+        base = math.exp(log_variance + _GJR_WEIGHT * (moved + of_garch - log_variance)) * return_level
+        last = returns[path] * math.sqrt(base * math.sqrt(return_ratio))
+        ratio = math.exp(log_rv[path]) * math.sqrt(realized_ratio)
+        variances[path], returns[path] = math.exp(log_variance), last
+        log_rv[path] += log_variance
+        carried[0, path] = gjr[0] + (gjr[1] + gjr[2] * (last < 0)) * last**2 + gjr[3] * garch
+        carried[1, path] = _averaged(realized_ratio, ratio, _REALIZED_DECAY)
+        carried[2, path] = _averaged(return_ratio, last**2 / base, _RETURN_DECAY)
+
+
+@bare_kernel
+def _averaged(average: float, ratio: float, decay: float) -> float:
+    return decay * average + (1 - decay) * min(ratio, LARGEST_RATIO)
 
 
 def _averages(ratios: Floats, decay: float) -> Floats:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..calendar import weekdays
 from ..interfaces import Floats, History
-from ..kernel import kernel
+from ..kernel import bare_kernel
 from .log_regression import Advance, LogRegression
 
 _HAR_TERMS = (
@@ -16,9 +16,11 @@ _HAR_TERMS = (
     *("weekday_of_five", "weekday_of_seven", "last_weekday_of_seven"),
 )
 _START_DAYS = 22
+_AHEAD = 11  # days of a path whose weekdays are looked up at first
 _LARGEST_NEWS = 4.0  # realized variance from open to close misses a gap, whose return would have no bound
 # A path's memory: seven exponential averages, then three rings indexed by day.
 _LOG_RVS, _OF_SEVEN, _OF_FIVE, _MEMORY = 7, 14, 21, 28
+_RING = _LOG_RVS + np.arange(14) % 7
 # How much of a weekday's effect is kept each week, in the weeks of five days and of seven.
 _COUNTED_DECAYS, _DATED_DECAYS = (0.9, 0.9), (0.98, 0.9)
 
@@ -35,10 +37,13 @@ class WeeklyHar(LogRegression):
     def follow(self, window: History, paths: int) -> Advance:
         memory, day = np.repeat(_through(window)[0], paths, axis=0), len(window.returns)
 
+        places, decays, inputs = *_weekdays(window, _AHEAD), np.zeros((1 + len(_HAR_TERMS), paths))
+
         def advance(log_rv: Floats, returns: Floats) -> Floats:
-            nonlocal day
-            inputs = np.zeros((1 + len(_HAR_TERMS), paths))
-            places, decays = _weekdays(window, day + 2 - len(window.returns))
+            """The next call overwrites what it returns."""
+            nonlocal day, places
+            if day + 2 > places.shape[1]:
+                places = _weekdays(window, 2 * (day + 2 - len(window.returns)))[0]
             _advance(memory, day, log_rv.reshape(paths, 1), returns.reshape(paths, 1), places, decays, inputs)
             day += 1
             return inputs
@@ -72,7 +77,7 @@ def _weekdays(window: History, ahead: int) -> tuple[NDArray[np.int64], Floats]:
     return np.array([days, days]), np.array(_DATED_DECAYS)
 
 
-@kernel
+@bare_kernel
 def _advance(
     memory: Floats,
     first_day: int,
@@ -84,14 +89,19 @@ def _advance(
 ) -> None:
     """Take in days (path, day), and write each one's inputs to a column. Row 0, the offset, stays zero."""
     paths, days = log_rv.shape
-    for path in range(paths):
-        own = memory[path]
-        for step in range(days):
-            day, column, y = first_day + step, path * days + step, log_rv[path, step]
+    for step in range(days):
+        day = first_day + step
+        slot = day % 7
+        of_five, of_seven = _OF_FIVE + places[0, day], _OF_SEVEN + places[1, day]
+        next_of_five, next_of_seven = _OF_FIVE + places[0, day + 1], _OF_SEVEN + places[1, day + 1]
+        for path in range(paths):
+            own, column, y = memory[path], path * days + step, log_rv[path, step]
             volatility = math.exp(y / 2)
+            own[0] = 0.6 * own[0] + (1 - 0.6) * volatility
+            own[1] = 0.9 * own[1] + (1 - 0.9) * volatility
+            own[2] = 0.98 * own[2] + (1 - 0.98) * volatility
             inputs[1, column] = y
-            for i, decay in enumerate((0.6, 0.9, 0.98)):
-                own[i] = decay * own[i] + (1 - decay) * volatility
+            for i in range(3):
                 inputs[2 + i, column] = 2 * math.log(own[i])
 
             own[3] = 0.8 * own[3] + 0.2 * volatility * volatility
@@ -103,12 +113,12 @@ def _advance(
             inputs[8, column], inputs[9, column] = abs(news), own[6]
 
             # How far each weekday's ln RV tends to lie from the mean of the week that it ends.
-            own[_LOG_RVS + day % 7] = y
-            for i, ring, week in ((0, _OF_FIVE, 5), (1, _OF_SEVEN, 7)):
-                total = 0.0
-                for lag in range(week):
-                    total += own[_LOG_RVS + (day + 7 - lag) % 7]
-                at = ring + places[i, day]
-                own[at] = decays[i] * own[at] + (1 - decays[i]) * (y - total / week)
-                inputs[10 + i, column] = own[ring + places[i, day + 1]]
-            inputs[12, column] = own[_OF_SEVEN + places[1, day]]
+            own[_LOG_RVS + slot] = y
+            five = 0.0
+            for lag in range(5):
+                five += own[_RING[slot + 7 - lag]]
+            seven = five + own[_RING[slot + 2]] + own[_RING[slot + 1]]
+            own[of_five] = decays[0] * own[of_five] + (1 - decays[0]) * (y - five / 5)
+            own[of_seven] = decays[1] * own[of_seven] + (1 - decays[1]) * (y - seven / 7)
+            inputs[10, column], inputs[11, column] = own[next_of_five], own[next_of_seven]
+            inputs[12, column] = own[of_seven]

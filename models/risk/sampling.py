@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..interfaces import Distribution, Floats
+from ..kernel import exact_kernel
 
 _WIDER_SUM = 2.0  # in standard deviations
 _WIDER_DAYS = 2 / 3  # over √days, in variance: this spreads the weights alike at every horizon
@@ -30,15 +31,21 @@ class TailSampler:
         variance = 1 + _WIDER_DAYS / math.sqrt(days)
         log_weights = _log_ratio(total * total, 1, _WIDER_SUM**2)
         log_weights += _log_ratio(np.square(departures).sum(axis=0), days - 1, variance)
-        scores = math.sqrt(variance) * departures + _WIDER_SUM / math.sqrt(days) * total
-        return self._errors(scores).T, np.exp(log_weights)
+        shifts = _WIDER_SUM / math.sqrt(days) * total
+        _to_errors(departures, math.sqrt(variance), shifts, self._quantiles)
+        return departures.T, np.exp(log_weights)
 
-    def _errors(self, scores: Floats) -> Floats:
-        """Linear interpolation, without the search that `np.interp` would spend most of its time on."""
-        places = (np.clip(scores, -_REACH, _REACH) + _REACH) * ((_NODES - 1) / (2 * _REACH))
-        below = places.astype(np.intp)
-        steps = np.diff(self._quantiles, append=self._quantiles[-1])
-        return self._quantiles[below] + (places - below) * steps[below]
+
+@exact_kernel
+def _to_errors(departures: Floats, scale: float, shifts: Floats, quantiles: Floats) -> None:
+    """Replace each of `departures` (day, path) by the quantile at its score, by linear interpolation."""
+    for day in range(departures.shape[0]):
+        for path in range(departures.shape[1]):
+            score = min(max(scale * departures[day, path] + shifts[path], -_REACH), _REACH)
+            place = (score + _REACH) * ((_NODES - 1) / (2 * _REACH))
+            below = int(place)
+            step = quantiles[min(below + 1, _NODES - 1)] - quantiles[below]
+            departures[day, path] = quantiles[below] + (place - below) * step
 
 
 def _log_ratio(squares: Floats, count: int, variance: float) -> Floats:

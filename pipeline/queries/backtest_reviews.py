@@ -83,7 +83,7 @@ def _out_of_sample(
 ) -> Review:
     models = dict(forecasting(snapshot).select("symbol", "model").iter_rows()).get(symbol, [])
     outcomes = var_outcomes(snapshot, [symbol]).filter(pl.col("date").is_between(first, last))
-    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), models)
+    days = common_days(outcomes, realized_days(snapshot, settings.forecast, [symbol]), models)
     return Review(backtests(outcomes), comparison(outcomes, days, models))
 
 
@@ -105,5 +105,5 @@ def _in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.da
     if not fitted:
         return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)
     outcomes = pl.concat(fitted).filter(pl.col("date").is_between(first, last))
-    days = common_days(outcomes, realized_days(snapshot, settings.forecast, symbol), compared)
+    days = common_days(outcomes, realized_days(snapshot, settings.forecast, [symbol]), compared)
     return Review(backtests(outcomes), comparison(outcomes, days, compared), notes)

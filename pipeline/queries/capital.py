@@ -8,7 +8,8 @@ import polars as pl
 from ...models.risk.capital import requirements
 from ..project import Project, reading
 from ..refresh.backlog import outdated_forecasts
-from ..refresh.horizons.origins import obstacle, origins
+from ..refresh.horizons.job import obstacle
+from ..refresh.horizons.origins import origins
 from ..warehouse.stamps import BEGINNING
 from ..warehouse.tables import DATE, INT, REAL, TEXT
 from .names import chosen_symbols, require_known

@@ -4,11 +4,13 @@ import datetime as dt
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import chain, groupby
 
 import polars as pl
 
 from ...models.abilities import traits
+from ...models.rolling import Rolled
 from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from ..outside.changes import note_events, sources_of
@@ -25,10 +27,11 @@ from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
 from .forecasts.causes import replays
-from .forecasts.job import model_of, run_jobs
+from .forecasts.job import Job, model_of, run_jobs
 from .forecasts.published import new_breaches, publish
 from .forecasts.replay import Replay, plan
 from .forecasts.rows import Done, store
+from .horizons.job import simulate
 from .horizons.simulation import update_horizons
 from .inputs import newest_grids
 from .result import RefreshResult
@@ -37,7 +40,8 @@ from .summary import Summary
 
 _BATCH_SYMBOLS = 64
 _HELD_FORECASTS = 20_000  # handed to the transaction at once
-_WORKERS_FROM = 1500  # forecasts; fewer are made in the time that a worker needs to start
+_BUNDLE = 30  # forecasts
+_WORKERS_FROM = 600  # forecasts; fewer are made in the time that a worker needs to start
 
 
 def refresh(
@@ -73,7 +77,8 @@ def refresh(
         forecasts = outdated_forecasts(transaction.staged, settings).only(lambda key: key[0] in chosen)
         replayed = replays(transaction.staged, settings, forecasts)
         warnings += _idle_inputs(transaction.staged, settings, work)
-        warnings += _update(transaction, settings, work, forecasts, summary, progress)
+        with Workers() as workers:
+            warnings += _update(transaction, settings, work, forecasts, summary, workers, progress)
         _mark_fresh(transaction, settings.forecast, chosen)
     measured = [backlog.symbol for backlog in work if backlog.measured]
     publish(transaction, settings, measured, summary.failed, replayed)
@@ -135,13 +140,14 @@ def _update(
     work: list[Backlog],
     forecasts: Outdated,
     summary: Summary,
+    workers: Workers,
     progress: Progress | None,
 ) -> list[str]:
     """Roll the models, then compute what follows from their forecasts. Returns the warnings."""
     staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
     forecasts.delete(transaction, forecasts.gone)
     with stage("forecast") as problems:
-        _roll(transaction, settings, [each for each in work if each.replay], summary, progress)
+        _roll(transaction, settings, [each for each in work if each.replay], summary, workers, progress)
         problems += summary.errors
     if failed := set(summary.failed):  # their results stay as they are, and stay due
         forecasts.postpone(transaction, failed)
@@ -160,7 +166,7 @@ def _update(
     with stage("compare-models"):
         update_comparison(transaction, settings.forecast, [symbol for symbol, _ in comparison], progress)
     with stage("simulate-horizons"):
-        warnings += update_horizons(transaction, settings, horizons, progress)
+        warnings += update_horizons(transaction, settings, horizons, workers, progress)
     with stage("stylized-facts"):
         update_facts(transaction, settings.forecast, [symbol for symbol, _ in facts])
     return warnings
@@ -183,6 +189,7 @@ def _roll(
     settings: Settings,
     work: list[Backlog],
     summary: Summary,
+    workers: Workers,
     progress: Progress | None,
 ) -> None:
     """Store the forecasts, and note each model's outcome in `summary`."""
@@ -192,32 +199,52 @@ def _roll(
         for model, since in backlog.replay.items()
     }
     meter = Meter(progress, "Forecasting", sum(sizes.values()))
-    with Workers() as workers:
-        if len(sizes) > 1 and sum(sizes.values()) >= _WORKERS_FROM:
-            workers.start(run_jobs.__module__)
-        for batch in _batches(work):
-            replays, days = plan(transaction.staged, settings, batch)
-            done: Done = []
-            held = 0
-            jobs = [
-                [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
-                for _, group in groupby(replays, _sharing_key)
-            ]
-            results = workers.spread(run_jobs, jobs, meter, lambda group, reason: [reason] * len(group))
-            # After an error, the threads must hand their workers back before those are stopped.
-            with closing(results):
-                for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
-                    if isinstance(rolled, str):
-                        summary.fail(replay, rolled)
-                        continue
-                    summary.add(replay, rolled)
-                    done.append((replay, rolled))
-                    held += len(rolled.as_of)
-                    if held >= _HELD_FORECASTS:
-                        store(transaction, settings, done, days)
-                        done, held = [], 0
-            store(transaction, settings, done, days)
+    if sum(sizes.values()) >= _WORKERS_FROM:
+        workers.start(simulate.__module__)
+    for batch in _batches(work):
+        replays, days = plan(transaction.staged, settings, batch)
+        done: Done = []
+        held = 0
+        groups = [
+            [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
+            for _, group in groupby(replays, _sharing_key)
+        ]
+        results = workers.spread(run_jobs, _bundled(groups), meter, partial(_one_by_one, workers, meter))
+        # After an error, the threads must hand their workers back before those are stopped.
+        with closing(results):
+            for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
+                if isinstance(rolled, str):
+                    summary.fail(replay, rolled)
+                    continue
+                summary.add(replay, rolled)
+                done.append((replay, rolled))
+                held += len(rolled.as_of)
+                if held >= _HELD_FORECASTS:
+                    store(transaction, settings, done, days)
+                    done, held = [], 0
+        store(transaction, settings, done, days)
     meter.finish()
+
+
+def _bundled(groups: list[list[tuple[Job, int]]]) -> Iterator[list[tuple[Job, int]]]:
+    """Short jobs travel together, since sending one costs as much as a refit."""
+    bundle = []
+    for group in groups:
+        if bundle and sum(size for _, size in (*bundle, *group)) > _BUNDLE:
+            yield bundle
+            bundle = []
+        bundle += group
+    if bundle:
+        yield bundle
+
+
+def _one_by_one(
+    workers: Workers, meter: Meter, jobs: list[tuple[Job, int]], reason: str
+) -> list[Rolled | str]:
+    """After a worker's end, so that only the model which brought it about fails."""
+    if len(jobs) == 1:
+        return [reason]
+    return [workers.run(run_jobs, [job], meter.advance, lambda _, why: [why])[0] for job in jobs]
 
 
 def _sharing_key(replay: Replay) -> Hashable:

@@ -23,7 +23,10 @@ def whole_history(snapshot: Snapshot, inputs: Inputs, symbol: str) -> pl.DataFra
     return finished_days(snapshot, inputs, 0, {symbol: dt.date.min})
 
 
-def realized_days(snapshot: Snapshot, forecast: Forecast, symbol: str) -> pl.DataFrame:
-    """The `date` and `realized` of the ok days, by the measure that `[forecast]` names."""
-    days = whole_history(snapshot, Inputs(forecast.fixed_minutes, forecast.overnight, ()), symbol)
-    return days.select("date", "realized").filter(pl.col("realized").is_finite())
+def realized_days(
+    snapshot: Snapshot, forecast: Forecast, symbols: Collection[str], since: dt.date = dt.date.min
+) -> pl.DataFrame:
+    """The ok days from about `since` on, with the measure that `[forecast]` names as `realized`."""
+    inputs = Inputs(forecast.fixed_minutes, forecast.overnight, ())
+    days = finished_days(snapshot, inputs, 0, dict.fromkeys(symbols, since))
+    return days.select("symbol", "date", "realized").filter(pl.col("realized").is_finite())

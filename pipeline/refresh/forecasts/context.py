@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def with_context(
     snapshot: Snapshot, settings: Settings, subjects: Sequence[tuple[str, Setup, History]]
 ) -> list[History]:
     """Each symbol's dated history, with all that the settings give that model."""
-    schedules, events = Schedules(snapshot, settings), EventRows(snapshot.read(EVENTS), settings.portfolios)
+    stored = snapshot.read(EVENTS)
+    schedules, events = Schedules(snapshot, settings), EventRows(stored, settings.portfolios)
     names = [settings.series_of(setup.name, symbol) for symbol, setup, _ in subjects]
     requests = [
         (name, setup.inputs, schedules[symbol].known_of(schedules[symbol_of(name)], history.dates))
@@ -42,12 +44,15 @@ def with_context(
         if setup.base == "blend":  # which does without any regressor that has no logarithm
             regressors = {name: np.where(each > 0, each, np.nan) for name, each in regressors.items()}
             own = regressors
-        known = {}
+        known: dict[str, Any] = {}
         if settings.reads_calendar(setup.name):
             days = schedules[symbol]
-            rows = placed_in_day(distinct_events(events.of(symbol)), settings, symbol, days)
-            known = {"calendar": days.calendar(), "events": as_events(rows)}
-        histories.append(replace(history, regressors=regressors, optional=frozenset(own), **known))
+            known = {"calendar": days.calendar()}
+            if stored.height and (rows := events.of(symbol)).height:
+                known["events"] = as_events(placed_in_day(distinct_events(rows), settings, symbol, days))
+        if own or known:
+            history = replace(history, regressors=regressors, optional=frozenset(own), **known)
+        histories.append(history)
     return histories
 
 

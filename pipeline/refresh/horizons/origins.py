@@ -2,8 +2,10 @@
 
 import datetime as dt
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,7 @@ import polars as pl
 from ....models.interfaces import Floats, History, Model
 from ....models.state import State
 from ....models.windows import Windows
+from ...settings.model import Setup
 from ...settings.schema import Settings
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.tables import FORECASTS
@@ -41,11 +44,19 @@ class StoredRoll:
     """One symbol's forecasts by one model from some day on, and the days that they were made from."""
 
     symbol: str
-    model: Model
+    setup: Setup
+    history: History
     days: FinishedDays
     returns: Floats  # of `days`, as the views have them: NaN where one is missing or held back
-    windows: Windows
     states: dict[dt.date, State]  # by as_of, oldest first
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.setup)
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(self.model, self.history, self.setup.window)
 
     def window(self, as_of: dt.date) -> History:
         return self.windows.at(self.days.before(as_of))
@@ -63,13 +74,22 @@ def stored_rolls(
         replays, outcomes = plan(snapshot, settings, resumed)
         forecasts = snapshot.scan_symbols(FORECASTS, batch, since[batch[0]]).filter(model=name)
         forecasts = forecasts.select("symbol", "as_of", "state").sort("as_of").collect()
+        stored = defaultdict(list)
+        for symbol, as_of, state in forecasts.iter_rows():
+            if as_of >= since[symbol]:
+                stored[symbol].append((as_of, state))
+        days = {
+            inputs: rows.select("symbol", "ret").partition_by("symbol", as_dict=True)
+            for inputs, rows in outcomes.items()
+        }
         for replay in replays:
             symbol, setup = replay.symbol, replay.job.model
-            model = model_of(setup)
-            own = forecasts.filter(pl.col("as_of") >= since[symbol], symbol=symbol).drop("symbol")
-            returns = outcomes[setup.inputs].filter(symbol=symbol)["ret"].to_numpy()
-            windows = Windows(model, replay.job.history, setup.window)
-            yield StoredRoll(symbol, model, replay.days, returns, windows, _states(own, model))
+            own = days[setup.inputs].get((symbol,))
+            returns, states = (
+                np.empty(0) if own is None else own["ret"].to_numpy(),
+                _states(stored[symbol], model_of(setup)),
+            )
+            yield StoredRoll(symbol, setup, replay.job.history, replay.days, returns, states)
 
 
 def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.DataFrame) -> Iterator[Origin]:
@@ -80,16 +100,8 @@ def origins(snapshot: Snapshot, settings: Settings, name: str, forecasts: pl.Dat
             yield Origin(roll.symbol, name, as_of, roll.model, roll.window(as_of), state.params)
 
 
-def _states(forecasts: pl.DataFrame, model: Model) -> dict[dt.date, State]:
+def _states(forecasts: list[tuple[dt.date, bytes]], model: Model) -> dict[dt.date, State]:
     try:
-        return {as_of: State.decode(state, model.param_names) for as_of, state in forecasts.iter_rows()}
+        return {as_of: State.decode(state, model.param_names) for as_of, state in forecasts}
     except ValueError:
         return {}
-
-
-def obstacle(error: Exception) -> str:
-    """Why a simulation raised, to follow the model's name. A user's class may raise anything."""
-    lacking = error.name if isinstance(error, AttributeError) else None
-    if lacking in ("simulate", "filtered") or isinstance(error, NotImplementedError):
-        return f"cannot simulate, for lack of a method {lacking or 'simulate'}"
-    return f"failed to simulate ({type(error).__name__}: {error})"
