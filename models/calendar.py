@@ -99,19 +99,21 @@ class Calendar:
 
         Days that are not known are taken to follow on the weekdays that lately traded.
         """
-        start, end = np.searchsorted(self.dates, first), np.searchsorted(self.dates, today, side="right")
+        start, end = self.dates.searchsorted(first), self.dates.searchsorted(today, side="right")
         known = slice(start, end + ahead + (0 if self.hours is None else beyond))
         dates = self.dates[known]
-        lacking = int(end - start) + ahead + beyond - len(dates)
-        later = following(dates if len(dates) else np.array([today]), lacking)
         hours = np.ones(len(dates)) if self.hours is None else self.hours[known]
+        if not (lacking := int(end - start) + ahead + beyond - len(dates)):
+            return Calendar(dates, hours)
+        later = following(dates if len(dates) else np.array([today]), lacking)
         return Calendar(np.concatenate((dates, later)), np.concatenate((hours, np.ones(lacking))))
 
     def after_holiday(self) -> NDArray[np.bool_]:
         """Whether each day follows one without trading, on a weekday that usually has some."""
-        counts = np.bincount(weekdays(self.dates), minlength=7)
-        closed = np.busday_count(self.dates[:-1] + 1, self.dates[1:], weekmask=2 * counts > counts.max())
-        return np.append(False, closed > 0)
+        counts = np.bincount(on := weekdays(self.dates), minlength=7)
+        usual, days = np.tile(2 * counts > counts.max(), 2), self.dates.view(np.int64)
+        waits = np.array([1 + usual[weekday + 1 :].argmax() for weekday in range(7)])  # until a usual one
+        return np.concatenate(([False], days[1:] - days[:-1] > waits[on[:-1]]))
 
 
 def following(dates: Dates, count: int) -> Dates:
@@ -123,7 +125,8 @@ def following(dates: Dates, count: int) -> Dates:
 
 def weekdays(dates: Dates) -> NDArray[np.int64]:
     """Monday is 0."""
-    return (dates.view(np.int64) + 3) % 7
+    days = dates.view(np.int64) + 3
+    return days - days // 7 * 7  # numpy is several times faster at this than at a remainder
 
 
 def as_dates(values: Any) -> Dates:

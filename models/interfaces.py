@@ -200,6 +200,13 @@ class History:
         return 2 * int(np.count_nonzero(self.returns)) < len(self.returns)
 
 
+def with_values(history: History, returns: Floats, realized: Floats) -> History:
+    """The same days with other values. Unlike `replace`, it does not check the dates again."""
+    other = object.__new__(History)
+    vars(other).update(vars(history), returns=returns, realized=realized)
+    return other
+
+
 @dataclass(frozen=True)
 class Fit:
     """A model's `params` and `loglik` on one window, and its forecast for the day after.

@@ -45,11 +45,12 @@ class Workers:
         while self._idle:
             _stop(self._idle.pop())
 
-    def start(self, module: str) -> None:
-        """Start one for each core, which imports `module` meanwhile. One core or a cluster needs none."""
+    def start(self, module: str) -> bool:
+        """Start one for each core, which imports `module` meanwhile. False with one core or a cluster."""
         if not (self._started or is_remote()) and cores() > 1:
             self._started = True
             self._idle += [_start(module) for _ in range(cores())]
+        return self._started
 
     def spread(
         self,

@@ -9,7 +9,7 @@ which leaves d and θ to search. Arrays of n + 1 columns start at w₀.
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.fft import irfft, rfft
@@ -63,7 +63,7 @@ def _fit(columns: Floats, start: tuple[float, float] | None, restart: bool) -> A
 
 def innovations(rows: Floats, d: float, theta: float) -> tuple[Floats, Floats]:
     """Each row less its best linear prediction, and each day's variance of that over σ²."""
-    noise = _Noise(d, rows.shape[1] + 1)
+    noise = _noise(d, rows.shape[1] + 1)
     whitened, _ = noise.whiten(_undo_moving_average(rows, theta))
     start, white = whitened[0], whitened[1:]
     seen = np.cumsum(start * start)
@@ -99,7 +99,7 @@ def profile(columns: Floats, x: Floats) -> Profile:
     """The profile likelihood and its gradient. The rows of `columns` are the regressors, then y."""
     n = columns.shape[1]
     d, theta = 0.5 - math.exp(-x[0]), float(x[1])
-    noise = _Noise(d, n + 1)
+    noise = _noise(d, n + 1)
     raw = _undo_moving_average(columns, theta)
     white, spectra = noise.whiten(raw)
 
@@ -159,6 +159,9 @@ class _Noise:
 
     def _series(self, spectra: Spectra) -> Floats:
         return irfft(spectra, self._padded)[:, : self._length]
+
+
+_noise = lru_cache(8)(_Noise)  # A refit starts at the last one's d, and a forecast uses its own again.
 
 
 def _fft_length(least: int) -> int:

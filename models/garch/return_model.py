@@ -145,6 +145,11 @@ class ReturnModel(Part):
         sigma = np.exp(log_sigma[:-1])
         return Filtered(residuals / sigma, sigma * scale)
 
+    def sigmas(self, window: History, params: Floats) -> Floats:
+        """For each day that has a residual, and the next."""
+        y, scale = scaled(window.returns)
+        return scale * np.exp(self._recurse(y, self.to_search(params, scale), self._design(window))[3])
+
     def persistence(self, params: Floats) -> float:
         return self.variance.persistence(params[self._slices[1]], self.distribution, params[self._slices[2]])
 
@@ -207,6 +212,8 @@ class ReturnModel(Part):
 
     def _design(self, window: History, ahead: int = 1) -> Design:
         spec = self._spec
+        if not self.regressors:
+            return Design(none := np.empty((0, len(window.returns) + ahead)), none)
         return Design(window.design(spec.mean_x, ahead, same_day=spec.same_day), window.design(spec.x, ahead))
 
     def _sizes(self, design: Design) -> Floats | None:

@@ -30,9 +30,15 @@ class Arfimax:
         self._x, self._errors = spec.x, ArfimaRegression(names, "rv_ar", p, q, fixed, exact=exact)
         self.param_names, self.shares_fits = self._errors.names, self._errors.has_profile
 
-    def fit(self, window: History, start: Floats | None, *, restart: bool) -> RealizedFit:
+    def fit(
+        self, window: History, start: Floats | None, *, restart: bool, then: History | None = None
+    ) -> RealizedFit:
+        """With `then`, the forecasts are those for that history."""
         y, design = np.log(window.realized), self._design(window)
-        return self._forecast(y, design, *self._errors.fit(y, design, start, restart=restart))
+        params, converged = self._errors.fit(y, design, start, restart=restart)
+        if then is not None and then is not window:
+            y, design = np.log(then.realized), self._design(then)
+        return self._forecast(y, design, params, converged)
 
     def filter(self, window: History, params: Floats) -> RealizedFit:
         return self._forecast(np.log(window.realized), self._design(window), params, True)

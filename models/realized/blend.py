@@ -4,7 +4,7 @@ docs/risk/blend.md has the formulas, and how the constants were chosen.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ..distributions.skewed_student import SkewedStudent
 from ..fitting.gaussian import weighted_sum
 from ..garch.constant_variance import constant
 from ..garch.garch import gjr
-from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths
+from ..interfaces import Covariances, Filtered, Fit, Floats, History, Paths, with_values
 from ..kernel import bare_kernel
 from ..spec import REALIZED, Spec
 from ..surprises import draw_surprises
@@ -108,10 +108,9 @@ class Blend:
         plain, effects = _plain(window, 1)
         har = self._har.fit(plain, None, restart=restart)
         source = _for_arfimax(window, plain, effects)
-        arfimax = self._arfimax.fit(source, of_arfimax, restart=restart)
-        on_plain = arfimax if source is plain else self._arfimax.filter(plain, arfimax.params)
+        arfimax = self._arfimax.fit(source, of_arfimax, restart=restart, then=plain)
         garch = self._gjr.fit(plain, of_gjr, restart=restart)
-        blended = _blend(plain, self._align(plain, har.variances, on_plain.variances, garch), None)
+        blended = _blend(plain, self._align(plain, har.variances, arfimax.variances, garch.params), None)
         errors = self._errors.fit(_standardized(plain, blended), of_errors, restart=restart)
         params = np.concatenate((har.params, arfimax.params, garch.params, blended.levels, errors.params))
         converged = all(part.converged for part in (har, arfimax, garch, errors))
@@ -206,10 +205,10 @@ class Blend:
 
     def _components(self, window: History, own: _Params) -> _Components:
         har, arfimax = self._har.filter(window, own.har), self._arfimax.filter(window, own.arfimax)
-        return self._align(window, har.variances, arfimax.variances, self._gjr.filter(window, own.gjr))
+        return self._align(window, har.variances, arfimax.variances, own.gjr)
 
-    def _align(self, window: History, har: Floats, arfimax: Floats, garch: Fit) -> _Components:
-        sigma = np.append(self._gjr.filtered(window, garch.params).sigma, garch.sigma)
+    def _align(self, window: History, har: Floats, arfimax: Floats, of_gjr: Floats) -> _Components:
+        sigma = self._gjr.sigmas(window, of_gjr)
         inputs = input_effects(window, self.input_levels, np.log(har))
         return _Components(np.log(har), np.log(arfimax[1:]), 2 * np.log(sigma[1:]), inputs)
 
@@ -222,7 +221,7 @@ def _plain(window: History, ahead: int) -> tuple[History, DayEffects]:
         window.returns / np.sqrt(effects.returns[:-ahead]),
         window.realized / effects.realized[:-ahead],
     )
-    return replace(window, returns=returns, realized=realized), effects
+    return with_values(window, returns, realized), effects
 
 
 def _for_arfimax(window: History, plain: History, effects: DayEffects) -> History:

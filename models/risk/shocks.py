@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..interfaces import Fit, Floats, History, Model
+from ..interfaces import Fit, Floats, History, Model, with_values
 from ..realized.averages import exponential_averages
 from ..spec import USUAL_LEVELS
 from .var import OUTWARD, var_and_es
@@ -59,9 +59,9 @@ def without_recent_shocks(window: History) -> History | None:
 def _shocks(returns: Floats) -> list[_Shock]:
     """The usual variance is the lesser of the recent one and the window's, since models go by either."""
     squares, count = returns**2, min(_CEILING_DAYS, len(returns) // 2)
-    overall = squares[: len(squares) - count].mean()
-    usual = np.sqrt(np.minimum(exponential_averages(squares, _DECAY, overall)[:-1], overall))
-    wild = np.flatnonzero((np.abs(returns) > _WILD * usual)[len(returns) - count :]) - count
+    overall = squares[: (first := len(squares) - count)].mean()
+    usual = np.sqrt(np.minimum(exponential_averages(squares, _DECAY, overall)[first:-1], overall))
+    wild = np.flatnonzero(np.abs(returns[first:]) > _WILD * usual) - count
     return [_Shock(day, returns[day], np.copysign(_MILD * usual[day], returns[day])) for day in wild.tolist()]
 
 
@@ -81,7 +81,7 @@ def _milder(window: History, shocks: list[_Shock], *, with_realized: bool = Fals
         returns[day] = mild
         if with_realized:
             realized[day] = max(realized[day] - 2 * size**2, realized[:day][-_FLOOR_DAYS:].mean())
-    return replace(window, returns=returns, realized=realized)
+    return with_values(window, returns, realized)
 
 
 def _losses(model: Model, fit: Fit) -> Floats:

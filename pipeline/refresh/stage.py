@@ -1,46 +1,37 @@
 """The refresh stage: stored measures in; forecasts, fits and backtests out."""
 
-import datetime as dt
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
-from itertools import chain, groupby
 
 import polars as pl
 
-from ...models.abilities import traits
-from ...models.rolling import Rolled
 from ...models.spelling import did_you_mean
 from ..errors import SettingsError
 from ..outside.changes import note_events, sources_of
 from ..outside.events import changed_events, event_warnings
 from ..settings.schema import Forecast, Settings
 from ..warehouse.snapshot import Snapshot
-from ..warehouse.stamps import BEGINNING, Outdated
+from ..warehouse.stamps import Outdated
 from ..warehouse.tables import EVENTS, INSTRUMENTS, INT, MODEL_STATUS, STAMPS, TEXT
 from ..warehouse.transaction import Transaction
 from ..wording import listed
-from ..work import Meter, Progress, stage
+from ..work import Progress, meanwhile, stage
 from ..workers import Workers
 from .backlog import Backlog, backlogs, outdated_forecasts, outdated_later
 from .evaluation.comparison import update_comparison
 from .evaluation.running_backtests import update_backtests
 from .forecasts.causes import replays
-from .forecasts.job import Job, model_of, run_jobs
+from .forecasts.job import model_of
 from .forecasts.published import new_breaches, publish
-from .forecasts.replay import Replay, plan
-from .forecasts.rows import Done, store
+from .forecasts.rolls import expected_forecasts, roll_models
 from .horizons.job import simulate
 from .horizons.simulation import update_horizons
 from .inputs import newest_grids
 from .result import RefreshResult
-from .stylized_facts import update_facts
+from .stylized_facts import load_facts, update_facts
 from .summary import Summary
 
-_BATCH_SYMBOLS = 64
-_HELD_FORECASTS = 20_000  # handed to the transaction at once
-_BUNDLE = 30  # forecasts
 _WORKERS_FROM = 600  # forecasts; fewer are made in the time that a worker needs to start
 
 
@@ -147,7 +138,12 @@ def _update(
     staged, symbols = transaction.staged, {backlog.symbol for backlog in work}
     forecasts.delete(transaction, forecasts.gone)
     with stage("forecast") as problems:
-        _roll(transaction, settings, [each for each in work if each.replay], summary, workers, progress)
+        rolling = [each for each in work if each.replay]
+        is_long = expected_forecasts(rolling, settings) >= _WORKERS_FROM and workers.start(
+            simulate.__module__
+        )
+        with meanwhile(load_facts) if is_long and _needs_facts(staged, settings) else nullcontext():
+            roll_models(transaction, settings, rolling, summary, workers, progress)
         problems += summary.errors
     if failed := set(summary.failed):  # their results stay as they are, and stay due
         forecasts.postpone(transaction, failed)
@@ -172,6 +168,10 @@ def _update(
     return warnings
 
 
+def _needs_facts(snapshot: Snapshot, settings: Settings) -> bool:
+    return any(each.due for each in outdated_later(snapshot, settings, {}) if each.result == "facts")
+
+
 def _check_models(settings: Settings, work: list[Backlog]) -> None:
     pairs = [(name, owner) for owner in ("", *settings.portfolios) for name in settings.models_of(owner)]
     pairs += [
@@ -182,96 +182,6 @@ def _check_models(settings: Settings, work: list[Backlog]) -> None:
             model_of(settings.setup(name, owner))
         except (TypeError, ValueError) as error:
             raise SettingsError(f'volhouse.toml: model "{name}": {str(error).rstrip(".")}.') from None
-
-
-def _roll(
-    transaction: Transaction,
-    settings: Settings,
-    work: list[Backlog],
-    summary: Summary,
-    workers: Workers,
-    progress: Progress | None,
-) -> None:
-    """Store the forecasts, and note each model's outcome in `summary`."""
-    sizes = {
-        (backlog.symbol, model): _expected_days(backlog, since, settings.forecast)
-        for backlog in work
-        for model, since in backlog.replay.items()
-    }
-    meter = Meter(progress, "Forecasting", sum(sizes.values()))
-    if sum(sizes.values()) >= _WORKERS_FROM:
-        workers.start(simulate.__module__)
-    for batch in _batches(work):
-        replays, days = plan(transaction.staged, settings, batch)
-        done: Done = []
-        held = 0
-        groups = [
-            [(replay.job, sizes[replay.symbol, replay.job.model.name]) for replay in group]
-            for _, group in groupby(replays, _sharing_key)
-        ]
-        results = workers.spread(run_jobs, _bundled(groups), meter, partial(_one_by_one, workers, meter))
-        # After an error, the threads must hand their workers back before those are stopped.
-        with closing(results):
-            for replay, rolled in zip(replays, chain.from_iterable(results), strict=True):
-                if isinstance(rolled, str):
-                    summary.fail(replay, rolled)
-                    continue
-                summary.add(replay, rolled)
-                done.append((replay, rolled))
-                held += len(rolled.as_of)
-                if held >= _HELD_FORECASTS:
-                    store(transaction, settings, done, days)
-                    done, held = [], 0
-        store(transaction, settings, done, days)
-    meter.finish()
-
-
-def _bundled(groups: list[list[tuple[Job, int]]]) -> Iterator[list[tuple[Job, int]]]:
-    """Short jobs travel together, since sending one costs as much as a refit."""
-    bundle = []
-    for group in groups:
-        if bundle and sum(size for _, size in (*bundle, *group)) > _BUNDLE:
-            yield bundle
-            bundle = []
-        bundle += group
-    if bundle:
-        yield bundle
-
-
-def _one_by_one(
-    workers: Workers, meter: Meter, jobs: list[tuple[Job, int]], reason: str
-) -> list[Rolled | str]:
-    """After a worker's end, so that only the model which brought it about fails."""
-    if len(jobs) == 1:
-        return [reason]
-    return [workers.run(run_jobs, [job], meter.advance, lambda _, why: [why])[0] for job in jobs]
-
-
-def _sharing_key(replay: Replay) -> Hashable:
-    """Equal for neighbours that may share fits, and so run in turn in one process."""
-    setup = replay.job.model
-    if traits(model_of(setup)).shares_fits:
-        return replay.symbol, setup.inputs, setup.window, setup.min_history, setup.refit_every
-    return replay.symbol, setup.name
-
-
-def _expected_days(backlog: Backlog, since: dt.date, forecast: Forecast) -> int:
-    if backlog.first_date is None or backlog.last_date is None:
-        return 1
-    first = max(since, backlog.first_date, forecast.start or BEGINNING)
-    return 1 + max(0, (backlog.last_date - first).days) * 5 // 7
-
-
-def _batches(work: list[Backlog]) -> Iterator[list[Backlog]]:
-    """Symbols that changed in the same year go together, so that one backfill widens no other read."""
-
-    def year(backlog: Backlog) -> int:
-        return min(backlog.replay.values()).year
-
-    for _, group in groupby(sorted(work, key=year), year):
-        alike = list(group)
-        for start in range(0, len(alike), _BATCH_SYMBOLS):
-            yield alike[start : start + _BATCH_SYMBOLS]
 
 
 def _mark_fresh(transaction: Transaction, forecast: Forecast, symbols: set[str]) -> None:

@@ -1,6 +1,7 @@
 """The rows of `stylized_facts` and `stylized_curves`, which depend on an instrument's stored days alone."""
 
 import datetime as dt
+from importlib import import_module
 
 import polars as pl
 
@@ -12,6 +13,11 @@ from .backlog import end_of_facts
 from .inputs import finished_days
 
 _BATCH_SYMBOLS = 64
+
+
+def load_facts() -> None:
+    """statsmodels takes over a second to import, which can pass while workers roll the models."""
+    import_module("volhouse.models.diagnostics.stylized_facts")
 
 
 def update_facts(transaction: Transaction, forecast: Forecast, symbols: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 from itertools import chain, product
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from ...warehouse.stamps import BEGINNING, Key, key_frame, scope_frame
 from ...warehouse.tables import DATE, INT, MODEL_STATUS, REAL, TEXT, VAR_HORIZONS, VAR_PERIODS
 from ...warehouse.transaction import Transaction
 from ...wording import listed
-from ...work import Meter, Progress
+from ...work import Meter, Progress, ahead
 from ...workers import Workers
 from ..forecasts.rows import with_breach, with_tails
 from ..inputs import PAIR
@@ -29,6 +29,7 @@ _SPAN = {"symbol": TEXT, "model": TEXT, "horizon": INT, "as_of": DATE, "date": D
 _PERIOD = [*PAIR, "horizon", "as_of"]
 _HELD_SPANS = 2000  # handed to the transaction at once
 _PER_JOB = 25  # simulations
+_JOBS_AHEAD = 64  # so that the workers have some while the next symbols are read
 
 Spans = list[tuple[tuple, HorizonRisk]]  # the values of `_SPAN`, and their risk
 
@@ -60,10 +61,10 @@ def update_horizons(
     meter, troubles = Meter(progress, "Simulating horizons", statuses.height), defaultdict(set)
     outcomes: list[tuple] = []
     wanted: deque[_Wanted] = deque()
-    jobs = _jobs(staged, settings, due, statuses, unfinished, wanted, outcomes)
+    jobs = ahead(_jobs(staged, settings, due, statuses, unfinished, wanted, outcomes), _JOBS_AHEAD)
     latest: Spans = []
     periods: Spans = []
-    with closing(workers.spread(simulate, jobs, meter, _ended)) as results:
+    with closing(jobs), closing(workers.spread(simulate, jobs, meter, _ended)) as results:
         for risk in chain.from_iterable(results):
             span, is_latest, is_period = wanted.popleft()
             if trouble := _trouble(risk, levels) if is_latest or isinstance(risk, str) else None:
@@ -106,7 +107,7 @@ def _jobs(
     unfinished: pl.DataFrame,
     wanted: deque[_Wanted],
     outcomes: list[tuple],
-) -> Iterator[Simulations]:
+) -> Generator[Simulations]:
     """It adds to `wanted` what each simulation is for, and to `outcomes` the spans of the `unfinished`."""
     forecast, begun = settings.forecast, defaultdict(list)
     for symbol, model, days, as_of in unfinished.select(_PERIOD).unique().iter_rows():

@@ -11,7 +11,7 @@ from scipy import stats
 
 from volhouse.models import History, Schedule, build, coverage_tests, roll
 from volhouse.pipeline.refresh import stage
-from volhouse.pipeline.refresh.forecasts import job
+from volhouse.pipeline.refresh.forecasts import job, rolls
 from volhouse.pipeline.warehouse.tables import FORECASTS, INSTRUMENTS
 
 
@@ -292,8 +292,9 @@ def test_workers_and_small_batches_change_no_number(new_house, simulate, assert_
     days = pl.concat([simulate(f"S{seed}", 65, seed) for seed in range(3)])
     house, seen = new_house().load(days), []
     with monkeypatch.context() as patch:
-        for name, value in {"_WORKERS_FROM": 0, "_BATCH_SYMBOLS": 2, "_HELD_FORECASTS": 30}.items():
-            patch.setattr(stage, name, value)
+        for name, value in {"_BATCH_SYMBOLS": 2, "_HELD_FORECASTS": 30}.items():
+            patch.setattr(rolls, name, value)
+        patch.setattr(stage, "_WORKERS_FROM", 0)
         patch.setattr("volhouse.pipeline.workers.cores", lambda: 2)
         patch.setattr("volhouse.pipeline.refresh.forecasts.job.run_job", None)
         house.refresh(progress=lambda *report: seen.append(report))
