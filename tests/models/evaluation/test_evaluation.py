@@ -1,5 +1,7 @@
 """Each statistic against another library, a published table, arithmetic, or a simulated null."""
 
+from math import ceil
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -154,6 +156,39 @@ def test_mincer_zarnowitz_has_its_size_and_power():
     p = np.array([mincer_zarnowitz(*pair)[3] for pair in zip(realized, variances, strict=True)])
     assert 0.02 < np.mean(p < 0.05) < 0.09
     assert mincer_zarnowitz(realized[0], 0.85 * variances[0])[3] < 0.001
+
+
+@pytest.mark.parametrize("days", [60, 777])
+def test_the_robust_regressions_are_those_of_statsmodels(days):
+    random, robust = (
+        np.random.default_rng(days),
+        {"cov_type": "HAC", "cov_kwds": {"maxlags": ceil(days ** (1 / 3))}},
+    )
+    variance = np.exp(np.sin(np.arange(days) / 9))
+    realized = variance * np.exp(np.convolve(random.normal(0, 0.3, days), np.ones(3), "same"))
+    fit = sm.OLS(realized, sm.add_constant(variance)).fit(**robust)
+    p = fit.wald_test((np.eye(2), [0, 1]), use_f=False, scalar=True).pvalue
+    assert mincer_zarnowitz(realized, variance) == pytest.approx((*fit.params, fit.rsquared, p), rel=1e-9)
+    t = sm.OLS(realized - variance, np.ones(days)).fit(**robust).tvalues[0]
+    assert diebold_mariano(realized - variance) == pytest.approx(t, rel=1e-9)
+
+
+@pytest.mark.parametrize(("days", "seed"), [(60, 1), (131, 2), (250, 3)])
+def test_the_bootstraps_are_those_of_arch(days, seed):
+    from arch.bootstrap import MCS, SPA
+
+    edges = np.array([[0], [0.5], [1.5], [2.5], [9]]) / days**0.5
+    losses, block = np.random.default_rng(seed).normal(size=(5, days)) + edges, ceil(days ** (1 / 3))
+    spa, mcs = bootstrap_tests(losses)
+    for model, own in enumerate(losses):
+        gaps = np.delete(losses, model, axis=0) - own
+        fits = [sm.OLS(gap, np.ones(days)).fit(cov_type="HAC", cov_kwds={"maxlags": block}) for gap in gaps]
+        test = SPA(np.zeros(days), gaps.T / [fit.bse[0] for fit in fits], block, studentize=False, seed=0)
+        test.compute()
+        assert spa[model] == test.pvalues["consistent"]
+    (test := MCS(losses.T, 0.1, block_size=block, seed=0)).compute()
+    assert mcs.tolist() == test.pvalues.sort_index()["Pvalue"].tolist()
+    assert len({*spa, *mcs}) > 5
 
 
 def test_the_bootstraps_agree_with_the_normal_law_for_two_models():

@@ -38,9 +38,9 @@ def test_day_by_day_equals_a_backfill_and_reads_only_recent_days(whole, tmp_path
     assert (DATES[143].month, DATES[144].month) == (4, 5)
     desk = load(Desk(tmp_path, forecast=BOTH), DATES[:143])
     reads, compared = [], []
-    read, compare = running_backtests.var_outcomes, comparison.comparison
+    read, compare = running_backtests.var_outcomes, comparison.compare
     monkeypatch.setattr(running_backtests, "var_outcomes", lambda *a: reads.append(a[2]) or read(*a))
-    monkeypatch.setattr(comparison, "comparison", lambda *a: compared.append(a) or compare(*a))
+    monkeypatch.setattr(comparison, "compare", lambda *a: compared.append(a) or compare(*a))
     for dates in (DATES[143:144], DATES[144:145], DATES[145:]):
         load(desk, dates)
     assert_same(desk, whole)
