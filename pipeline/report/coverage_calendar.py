@@ -1,10 +1,22 @@
 """A calendar of the data: one row a year, one cell a day."""
 
-import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import BLUE, GREY, INK, ORANGE, Drawing, NothingToDrawError, series, source, zoom
+from .charts import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Drawing,
+    NothingToDrawError,
+    calculate,
+    field,
+    mark,
+    series,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 
 _FULL = 0.95
@@ -34,44 +46,40 @@ def draw_coverage(instrument: Instrument, model: str | None) -> Drawing:
         start=pl.date(2000, day.dt.month(), day.dt.day()).dt.ordinal_day(),
     )
     years = list(range(days["date"][0].year, days["date"][-1].year + 1))
-    axis = alt.Axis(
-        values=_MONTH_STARTS,
-        labelExpr="utcFormat(utc(2000, 0, datum.value), '%b')",
-        labelAlign="left",
-        labelFlush=False,
-        grid=False,
-    )
+    axis = {
+        "values": _MONTH_STARTS,
+        "labelExpr": "utcFormat(utc(2000, 0, datum.value), '%b')",
+        "labelAlign": "left",
+        "labelFlush": False,
+        "grid": False,
+    }
     thin, gaps = (
         len(instrument.days.filter(status="thin")),
         len(instrument.issues.filter(issue="missing days")),
     )
-    chart = (
-        source(cells)
-        .transform_calculate(
-            series=f"{list(colours)}[datum.kind]",
-            year="+slice(datum.date, 0, 4)",
-            end="datum.start + 1",
-            covered="isValid(datum.coverage) ? format(datum.coverage, '.1%') : '–'",
-        )
-        .mark_rect()
-        .encode(
-            x=alt.X("start:Q", title=None, scale=alt.Scale(domain=[1, 367], nice=False), axis=axis),
-            x2="end:Q",
-            y=alt.Y("year:O", title=None, scale=alt.Scale(domain=years, paddingInner=0.2)),
-            color=series(colours),
-            tooltip=[
-                alt.Tooltip("date:N", title="Date"),
-                alt.Tooltip("series:N", title="Day"),
-                alt.Tooltip("covered:N", title="Coverage"),
-            ],
-        )
-        .add_params(zoom())
-        .properties(
-            title=f"{wording.counted(len(instrument.days), 'day')} with prices, {thin:,} of them thin; "
-            f"{wording.counted(gaps, 'gap')} with missing days",
-            height=max(40, 15 * len(years)),
-        )
+    encoding = {
+        "x": field("start:Q", title=None, scale={"domain": [1, 367], "nice": False}, axis=axis),
+        "x2": {"field": "end"},
+        "y": field("year:O", title=None, scale={"domain": years, "paddingInner": 0.2}),
+        "color": series(colours),
+        "tooltip": [
+            field("date:N", title="Date"),
+            field("series:N", title="Day"),
+            field("covered:N", title="Coverage"),
+        ],
+    }
+    columns = calculate(
+        series=f"{list(colours)}[datum.kind]",
+        year="+slice(datum.date, 0, 4)",
+        end="datum.start + 1",
+        covered="isValid(datum.coverage) ? format(datum.coverage, '.1%') : '–'",
     )
+    chart = zooming(mark("rect", encoding, columns)) | {
+        "data": source(cells),
+        "title": f"{wording.counted(len(instrument.days), 'day')} with prices, {thin:,} of them thin; "
+        f"{wording.counted(gaps, 'gap')} with missing days",
+        "height": max(40, 15 * len(years)),
+    }
     return Drawing(
         [chart],
         "Coverage is the share of a day's 15-minute slots that hold a price. A thin day has too few, or none "

@@ -2,8 +2,8 @@
 
 import datetime as dt
 from itertools import cycle
+from typing import Any
 
-import altair as alt
 import polars as pl
 
 from .. import wording
@@ -11,7 +11,23 @@ from ..calendar import sessions, zone_of
 from ..calendar.clock import wall_clock
 from ..cleaning.reasons import CLOSED, OUTSIDE, REASONS, USED
 from ..errors import VolhouseError
-from .charts import BLUE, GREY, INK, MARGIN, ORANGE, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
+from .charts import (
+    BLUE,
+    GREY,
+    INK,
+    MARGIN,
+    ORANGE,
+    SKY,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    calculate,
+    field,
+    mark,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 
 _COLUMNS = 400  # stretches of time. Each shows its highest and its lowest row of every reason.
@@ -65,7 +81,7 @@ def draw_day(instrument: Instrument, date: dt.date) -> Drawing:
     extremes = _extremes(priced)
     layers = _layers(placed(extremes), placed(grid.with_columns(reason=pl.lit(_GRID))), labels, zone)
     status = f"status {day['status'][0]}" if day.height else "no usable price"
-    chart = alt.layer(*layers, title=f"{date:%A} {date}: {status}", height=320)
+    chart = {"layer": layers, "title": f"{date:%A} {date}: {status}", "height": 320}
 
     beyond = priced.filter(~price.is_between(low, high))["price"].sort()
     notes = [f"{counts.get(_USED, 0):,} of {wording.counted(rows.height, 'row')} used."]
@@ -135,38 +151,39 @@ def _extremes(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(kept, how="diagonal").sort("time", "reason", "price")
 
 
-def _layers(rows: pl.DataFrame, grid: pl.DataFrame, labels: dict[str, str], zone: str) -> list[alt.Chart]:
+def _layers(rows: pl.DataFrame, grid: pl.DataFrame, labels: dict[str, str], zone: str) -> list[Spec]:
     """Rows that were dropped lie on top, each reason with a colour and a shape of its own."""
     loud = zip(cycle(_LOUD), cycle(_SHAPES))
     fixed = {reason: (colour, "circle") for reason, colour in (_QUIET | {_GRID: BLUE}).items()}
     colours, shapes = zip(*(fixed.get(reason) or next(loud) for reason in labels), strict=True)
     names = list(labels.values())
-    colour = alt.Color("series:N", scale=alt.Scale(domain=names, range=colours), legend=alt.Legend(columns=5))
-    shape = alt.Shape("series:N", scale=alt.Scale(domain=names, range=shapes))
-    axis = alt.Axis(grid=False, tickCount=10, labelExpr=_CLOCK_LABEL)
-    x = alt.X("at:T", title=f"Time in {zone}", scale=alt.Scale(type="utc", padding=MARGIN), axis=axis)
-    y = alt.Y("shown:Q", title="Price", scale=alt.Scale(zero=False, nice=False, padding=2 * MARGIN))
-    tooltip = [
-        alt.Tooltip("clock:N", title="Time"),
-        alt.Tooltip("price:Q", title="Price"),
-        alt.Tooltip("reason:N", title="Reason"),
-    ]
+    axis = {"grid": False, "tickCount": 10, "labelExpr": _CLOCK_LABEL}
+    plain = {
+        "x": field("at:T", title=f"Time in {zone}", scale={"type": "utc", "padding": MARGIN}, axis=axis),
+        "y": field("shown:Q", title="Price", scale={"zero": False, "nice": False, "padding": 2 * MARGIN}),
+        "color": field("series:N", scale={"domain": names, "range": list(colours)}, legend={"columns": 5}),
+        "tooltip": [
+            field("clock:N", title="Time"),
+            field("price:Q", title="Price"),
+            field("reason:N", title="Reason"),
+        ],
+    }
+    shaped = plain | {"shape": field("series:N", scale={"domain": names, "range": list(shapes)})}
 
-    def base(frame: pl.DataFrame) -> alt.Chart:
-        clock = "utcFormat(datum.at, '%a %H:%M:%S.%L')"
-        return source(frame, _DIGITS).transform_calculate(clock=clock).encode(x, y, colour, tooltip=tooltip)
+    def layer(frame: pl.DataFrame, kind: str, encoding: Spec, **style: Any) -> Spec:
+        clock = calculate(clock="utcFormat(datum.at, '%a %H:%M:%S.%L')")
+        return mark(kind, encoding, clock, **style) | {"data": source(frame, _DIGITS)}
 
     quiet, far = pl.col("reason").is_in(list(_QUIET)), pl.col("price") - pl.col("shown")
     inside = rows.filter(far == 0)
     size = 14 if rows.height > _COLUMNS else 30
     layers = [
-        base(inside.filter(quiet))
-        .mark_point(filled=True, size=size, opacity=1)
-        .encode(shape)
-        .add_params(zoom()),
-        base(grid).mark_line(strokeWidth=1.3, strokeJoin="round"),
-        base(inside.filter(~quiet)).mark_point(filled=True, size=3 * size, opacity=0.85).encode(shape),
+        zooming(layer(inside.filter(quiet), "point", shaped, filled=True, size=size, opacity=1)),
+        layer(grid, "line", plain, strokeWidth=1.3, strokeJoin="round"),
+        layer(inside.filter(~quiet), "point", shaped, filled=True, size=3 * size, opacity=0.85),
     ]
     for side, triangle in ((far > 0, "triangle-up"), (far < 0, "triangle-down")):
-        layers.append(base(rows.filter(side)).mark_point(filled=True, size=90, opacity=1, shape=triangle))
+        layers.append(
+            layer(rows.filter(side), "point", plain, filled=True, size=90, opacity=1, shape=triangle)
+        )
     return layers

@@ -1,14 +1,26 @@
 """The densities of returns standardized ex ante and ex post (Giot and Laurent 2001, figure 5)."""
 
-import altair as alt
 import numpy as np
 import polars as pl
 from scipy import stats
 
 from ...models.diagnostics.stylized_facts import kernel_density
 from .. import wording
-from . import charts
-from .charts import BLUE, INK, MARGIN, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
+from .charts import (
+    BLUE,
+    INK,
+    MARGIN,
+    SKY,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    against_reference,
+    field,
+    mark,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 
 _FEWEST_DAYS = 20
@@ -56,17 +68,16 @@ def draw_densities(instrument: Instrument, model: str | None) -> Drawing:
 
 def _panel(
     rows: pl.DataFrame, column: str, model: str | None, grid: np.ndarray, density: np.ndarray, top: float
-) -> alt.LayerChart | alt.FacetChart:
+) -> Spec:
     title, axis_title = _PANELS[column]
-    axis = alt.Axis(grid=False, tickCount=8)
-    x = alt.X("z:Q", title=axis_title, scale=alt.Scale(domain=[grid[0], grid[-1]], padding=MARGIN), axis=axis)
-    y = alt.Y("observed:Q", title="Density", scale=alt.Scale(domain=[0, 1.05 * top]))
+    scale = {"domain": [float(grid[0]), float(grid[-1])], "padding": MARGIN}
+    x = field("z:Q", title=axis_title, scale=scale, axis={"grid": False, "tickCount": 8})
+    y = field("observed:Q", title="Density", scale={"domain": [0, 1.05 * top]})
     curves = {"observed": density.round(6), "reference": stats.norm.pdf(grid).round(6)}
-    base = source(pl.DataFrame({"z": grid, **curves})).encode(x=x)
     tooltip = [
-        alt.Tooltip("z:Q", title=axis_title, format=".2f"),
-        alt.Tooltip("observed:Q", title="Observed density", format=".4f"),
-        alt.Tooltip("reference:Q", title="Normal density", format=".4f"),
+        field("z:Q", title=axis_title, format=".2f"),
+        field("observed:Q", title="Observed density", format=".4f"),
+        field("reference:Q", title="Normal density", format=".4f"),
     ]
     tails = rows.select("date", z=column, series=pl.lit(list(_COLOURS)[2])).filter(pl.col("z").abs() > _TAIL)
     values = rows[column].to_numpy()
@@ -75,19 +86,21 @@ def _panel(
         f"skewness {wording.number(float(stats.skew(values)))}, "
         f"kurtosis {wording.number(float(stats.kurtosis(values, fisher=False)))}"
     )
-    layers = charts.against_reference(base, y, _COLOURS, tooltip, reach=4)
-    return alt.layer(
-        base.mark_area(color=SKY, opacity=0.25).encode(y=y).add_params(zoom(f"zoom_{column}")),
-        *layers,
-        source(tails)
-        .mark_rule(strokeWidth=1.5, y2Offset=-14)
-        .encode(
-            x=x,
-            y=alt.YDatum(0),
-            y2=alt.Y2Datum(0),
-            color=layers[0].encoding.color,
-            tooltip=[alt.Tooltip("date:N", title="Date"), tooltip[0]],
-        ),
-        title=alt.Title(title.format(model=model), subtitle=moments),
-        height=230,
-    )
+    layers = against_reference(x, y, _COLOURS, tooltip, reach=4)
+    ticks = {
+        "x": x,
+        "y": {"datum": 0},
+        "y2": {"datum": 0},
+        "color": layers[0]["encoding"]["color"],
+        "tooltip": [field("date:N", title="Date"), tooltip[0]],
+    }
+    return {
+        "data": source(pl.DataFrame({"z": grid, **curves})),
+        "layer": [
+            zooming(mark("area", {"x": x, "y": y}, color=SKY, opacity=0.25), f"zoom_{column}"),
+            *layers,
+            mark("rule", ticks, strokeWidth=1.5, y2Offset=-14) | {"data": source(tails)},
+        ],
+        "title": {"text": title.format(model=model), "subtitle": moments},
+        "height": 230,
+    }

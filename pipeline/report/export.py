@@ -5,16 +5,14 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import altair as alt
 import vl_convert
 
 from ..errors import SettingsError, VolhouseError
 from ..queries.names import require_known
 from ..settings.schema import Settings
 from ..warehouse.views import Query
-from .charts import CONFIG, VEGA_LITE, Drawing, NothingToDrawError
+from .charts import CONFIG, SCHEMA, VEGA_LITE, Drawing, NothingToDrawError, Spec
 from .day import draw_day
 from .files import write_file
 from .instrument_data import list_instruments
@@ -73,12 +71,14 @@ def _first_drawing(attempts: list[Callable[[], Drawing]], symbol: str, kind: str
     raise VolhouseError(f'{symbol}: there is no "{kind}" plot to draw. {reasons[0]}')
 
 
-def _spec(drawing: Drawing, symbol: str) -> dict[str, Any]:
+def _spec(drawing: Drawing, symbol: str) -> Spec:
     count = len(drawing.panels)
     width = (_WIDTH - 70 * (count - 1)) // count
-    panels = [p if isinstance(p, alt.FacetChart) else p.properties(width=width) for p in drawing.panels]
-    title = alt.Title(symbol, subtitle=textwrap.wrap(drawing.caption, 160), fontSize=17, offset=16)
-    chart = alt.hconcat(*panels, title=title) if count > 1 else alt.vconcat(*panels, title=title)
+    panels = [dict(panel) if "facet" in panel else panel | {"width": width} for panel in drawing.panels]
+    title = {"text": symbol, "subtitle": textwrap.wrap(drawing.caption, 160), "fontSize": 17, "offset": 16}
+    # A layered panel's own parameters are variables, which Vega-Lite takes only at the top.
+    variables = [param for panel in panels if "layer" in panel for param in panel.pop("params", [])]
+    chart = {"hconcat" if count > 1 else "vconcat": panels, "title": title, "params": variables}
     if count > 1 and not drawing.one_legend:
-        chart = chart.resolve_scale(color="independent")
-    return chart.to_dict() | {"config": CONFIG, "padding": 16}
+        chart["resolve"] = {"scale": {"color": "independent"}}
+    return chart | {"$schema": SCHEMA, "config": CONFIG, "padding": 16}

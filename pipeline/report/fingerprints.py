@@ -16,13 +16,13 @@ from ..settings.schema import Settings
 from ..settings.section import fingerprint
 from ..warehouse.snapshot import Snapshot
 from ..warehouse.tables import TABLES, Table
-from .instrument_data import Instrument
+from .instrument_data import Listed
 
 # Every other table counts, so that a new one cannot be forgotten. No page reads these, or they follow from
 # tables that count: `grid_prices` from `segments`, and a symbol's share of `files` is in `daily_files`.
 _UNREAD = ("files", "grid_prices", "realized_covariance")
 _FOR_ALL = ("events",)  # a row's symbol may stand for many
-_LIBRARIES = ("volhouse", "altair", "vl-convert-python", "polars", "duckdb", "scipy", "exchange_calendars")
+_LIBRARIES = ("volhouse", "vl-convert-python", "polars", "duckdb", "scipy", "exchange_calendars")
 
 
 class TableHashes(BaseModel):
@@ -50,7 +50,7 @@ def table_hashes(snapshot: Snapshot, known: TableHashes | None) -> TableHashes:
 
 
 def page_fingerprints(
-    instruments: Sequence[Instrument], settings: Settings, tables: TableHashes
+    instruments: Sequence[Listed], settings: Settings, tables: TableHashes
 ) -> dict[str, str]:
     """By symbol. The clock comes in through the data issues, of which "stale" is one."""
     common = fingerprint(

@@ -1,5 +1,7 @@
-"""One instrument's data for the report. Each frame is queried when it is first needed."""
+"""One instrument's data for the report. Each frame is queried for its whole batch when it is first needed."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -12,20 +14,34 @@ from ..queries.period_backtests import period_backtests
 from ..refresh.inputs import on_model_grid
 from ..settings.schema import Settings
 from ..warehouse.views import Query
+from .batch import Batch, Read
 
 # Shown first, in this order; other models follow by name.
 _LEADING_MODELS = ("blend", "arfimax-skst")
+# A batch's rows are all in memory, so it has fewer instruments the longer their histories are.
+_BATCH_SYMBOLS, _BATCH_DAYS = 32, 40_000  # calendar days, summed over its instruments
+_ALL = "* EXCLUDE symbol"
+
+
+def _share(read: Read) -> cached_property[pl.DataFrame]:
+    """A property that holds an instrument's rows of a query, without the column `symbol`."""
+    return cached_property(lambda instrument: instrument.batch.rows(read, instrument.symbol).drop("symbol"))
 
 
 def _rows(view: str, columns: str, order: str) -> cached_property[pl.DataFrame]:
     """A property that holds an instrument's rows of a view."""
-    sql = f"SELECT {columns} FROM {view} WHERE symbol = ? ORDER BY {order}"
-    return cached_property(lambda instrument: instrument.query(sql, [instrument.symbol]))
+    sql = f"SELECT symbol, {columns} FROM {view} ORDER BY symbol, {order}"
+    return _share(lambda query: query(sql))
+
+
+def _notes(query: Query) -> pl.DataFrame:
+    return pl.DataFrame(next_notes(query), {"symbol": pl.String, "note": pl.String}, orient="row")
 
 
 @dataclass(frozen=True)
-class Instrument:
-    query: Query
+class Listed:
+    """What is known of a symbol before any of its days are read."""
+
     symbol: str
     first_date: date | None
     last_date: date | None
@@ -33,26 +49,44 @@ class Instrument:
     overnight: str | None
     stale_from: date | None
     issues: pl.DataFrame  # its rows of `data_issues`: undated ones first, then the newest
+
+
+@dataclass(frozen=True)
+class Instrument(Listed):
+    query: Query
     settings: Settings
+    batch: Batch
 
     _daily = _rows("daily", "date, status, source, coverage", "date")
-    _variances = _rows("realized_variance", "*", "date")
-    signature = _rows("signature", "* EXCLUDE symbol", "minutes")
+    _variances = _rows("realized_variance", _ALL, "date")
+    signature = _rows("signature", _ALL, "minutes")
     forecasts = _rows("forecasts", "model, date, as_of, variance, mean, sigma", "model, date")
-    risk = _rows("var_forecasts", "model, date, as_of, side, level, var, es, ret, breach", "model, date")
+    risk = _rows(
+        "var_forecasts", "model, date, as_of, side, level, var, es, ret, breach", "model, date, side, level"
+    )
     standardized = _rows("standardized_returns", "model, date, ex_ante, ex_post", "model, date")
-    backtests = _rows("backtests", "*", "model, level DESC, side")
-    comparison = _rows("model_comparison", "*", "rank NULLS LAST, model")
+    backtests = _rows("backtests", _ALL, "model, level DESC, side")
+    comparison = _rows("model_comparison", _ALL, "rank NULLS LAST, model")
     parameters = _rows("model_params", "model, as_of, name, value", "model, as_of, name")
     doubts = _rows("doubted_days", "date, issue, detail", "date DESC, issue, detail")
-    facts = _rows("stylized_facts", "*", "symbol")
+    facts = _rows("stylized_facts", _ALL, "symbol")
     curves = _rows("stylized_curves", "curve, x, value, reference", "curve, x")
+    horizons = _share(horizon_var)
+    period_backtests = _share(lambda query: period_backtests(query, None))
+    status = _share(model_states)
+    _next_var = _share(next_var)
+    _next_events = _share(next_events)
+    _notes = _share(_notes)
 
     @cached_property
     def days(self) -> pl.DataFrame:
         """Each stored day, with its realized variances on the grid that the models use."""
         fixed = self.settings.forecast.fixed_minutes and self.minutes
-        variances = on_model_grid(self._variances.lazy(), fixed).drop("symbol").collect()
+        variances = (
+            on_model_grid(self._variances.lazy().with_columns(symbol=pl.lit(self.symbol)), fixed)
+            .drop("symbol")
+            .collect()
+        )
         return self._daily.join(variances, on="date", how="left", maintain_order="left")
 
     @cached_property
@@ -65,30 +99,18 @@ class Instrument:
         return self.query(f"{sql} ORDER BY share DESC, symbol", [self.symbol, newest])
 
     @cached_property
-    def horizons(self) -> pl.DataFrame:
-        return horizon_var(self.query, self.symbol)
-
-    @cached_property
-    def period_backtests(self) -> pl.DataFrame:
-        return period_backtests(self.query, self.symbol)
-
-    @cached_property
-    def status(self) -> pl.DataFrame:
-        return model_states(self.query, self.symbol)
-
-    @cached_property
     def next_day(self) -> pl.DataFrame:
         sigmas = self.forecasts.select("model", "date", "sigma")
-        return next_var(self.query, self.symbol).join(sigmas, on=["model", "date"], how="left")
+        return self._next_var.join(sigmas, on=["model", "date"], how="left")
 
     @cached_property
     def notes(self) -> list[str]:
         """The events of the next trading day, and the inputs that its forecasts lack."""
-        return [note for _, note in next_notes(self.query, self.symbol)]
+        return self._notes["note"].to_list()
 
     @cached_property
     def next_events(self) -> list[str]:
-        return next_events(self.query, self.symbol)["event"].unique(maintain_order=True).to_list()
+        return self._next_events["event"].unique(maintain_order=True).to_list()
 
     @cached_property
     def models(self) -> list[str]:
@@ -121,14 +143,29 @@ class Instrument:
 
 
 def list_instruments(query: Query, settings: Settings | None = None) -> list[Instrument]:
-    """Every symbol that has delivered rows or data issues. `settings` says what each model is."""
-    settings = settings or Settings()
+    """Every symbol, each with queries of its own. `settings` says what each model is."""
+    return [instrument for each in listed(query) for instrument in together(query, settings, [each])]
+
+
+def together(query: Query, settings: Settings | None, group: Sequence[Listed]) -> list[Instrument]:
+    """Instruments that share their queries."""
+    settings, batch = settings or Settings(), Batch(query, [each.symbol for each in group])
+    return [Instrument(**vars(each), query=query, settings=settings, batch=batch) for each in group]
+
+
+def listed(query: Query) -> list[Listed]:
+    """Every symbol that has delivered rows or data issues."""
     columns = "symbol, first_date, last_date, minutes, overnight, stale_from"
     rows = query(f"SELECT {columns} FROM instruments")
     issues = query("FROM data_issues ORDER BY date DESC NULLS FIRST, issue, path, detail")
     rows = rows.join(issues.select("symbol").unique(), on="symbol", how="full", coalesce=True).sort("symbol")
     by_symbol = issues.partition_by("symbol", as_dict=True)
-    return [
-        Instrument(query, *row, issues=by_symbol.get(row[:1], issues.clear()), settings=settings)
-        for row in rows.iter_rows()
-    ]
+    return [Listed(*row, issues=by_symbol.get(row[:1], issues.clear())) for row in rows.iter_rows()]
+
+
+def in_groups(symbols: list[Listed], processes: int = 1) -> list[list[Listed]]:
+    """In the same order, in groups that are small enough to read together, and as many for each process."""
+    spans = [(s.last_date - s.first_date).days for s in symbols if s.first_date and s.last_date]
+    most = max(1, min(_BATCH_SYMBOLS, _BATCH_DAYS // max([1, *spans])))
+    count = min(len(symbols), processes * math.ceil(len(symbols) / (most * processes)))
+    return [symbols[n * len(symbols) // count : (n + 1) * len(symbols) // count] for n in range(count)]

@@ -7,12 +7,11 @@ from functools import partial
 from typing import Any
 
 import jinja2
-from altair.utils.schemapi import debug_mode
 
 from ..errors import VolhouseError
 from ..queries.explanation import Explain
 from . import table_rows
-from .charts import CONFIG, Drawing, NothingToDrawError
+from .charts import CONFIG, SCHEMA, Drawing, NothingToDrawError, Spec
 from .day import draw_day
 from .instrument_data import Instrument
 from .kinds import FIGURES
@@ -26,7 +25,7 @@ class _View:
 
     model: str | None
     text: str
-    specs: list[dict[str, Any]] = field(default_factory=list)
+    specs: list[Spec] = field(default_factory=list)
     fold: str | None = None
 
 
@@ -73,11 +72,9 @@ def _changes(instrument: Instrument, explain: Explain) -> dict[str, list[dict[st
 
 
 def _view(draw: Callable[[], Drawing], model: str | None = None) -> _View:
-    # Checking against Vega-Lite's schema would take most of the time; `save_plot` and its tests do it.
-    with debug_mode(False):
-        try:
-            drawing = draw()
-        except NothingToDrawError as reason:
-            return _View(model, str(reason))
-        specs = [panel.to_dict(validate=False) for panel in drawing.panels]
+    try:
+        drawing = draw()
+    except NothingToDrawError as reason:
+        return _View(model, str(reason))
+    specs = [{"$schema": SCHEMA} | panel for panel in drawing.panels]
     return _View(model, drawing.caption, specs, drawing.fold)

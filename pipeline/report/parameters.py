@@ -3,10 +3,9 @@
 import json
 import math
 
-import altair as alt
 import polars as pl
 
-from .charts import BLUE, MARGIN, Drawing, NothingToDrawError, source, zoom
+from .charts import BLUE, MARGIN, Drawing, NothingToDrawError, calculate, field, mark, source, zooming
 from .instrument_data import Instrument
 
 _MOST_REFITS = 130
@@ -29,41 +28,47 @@ def draw_parameters(instrument: Instrument, model: str | None) -> Drawing:
     )
 
     span = (refits[-1] - refits[0]).days
-    axis = alt.Axis(
-        grid=False, tickCount=4, format="%Y" if span > 1500 else "%b %Y" if span > 150 else "%d %b"
-    )
-    base = alt.Chart().encode(
-        x=alt.X("day:T", title=None, scale=alt.Scale(type="utc", padding=MARGIN), axis=axis),
-        y=alt.Y(
+    dates = "%Y" if span > 1500 else "%b %Y" if span > 150 else "%d %b"
+    axes = {
+        "x": field(
+            "day:T",
+            title=None,
+            scale={"type": "utc", "padding": MARGIN},
+            axis={"grid": False, "tickCount": 4, "format": dates},
+        ),
+        "y": field(
             "value:Q",
             title=None,
-            scale=alt.Scale(zero=False, nice=False, padding=MARGIN),
-            axis=alt.Axis(tickCount=3, format=".4~g", minExtent=44),
+            scale={"zero": False, "nice": False, "padding": MARGIN},
+            axis={"tickCount": 3, "format": ".4~g", "minExtent": 44},
         ),
-    )
-    tooltip = [alt.Tooltip("as_of:N", title="Refit on"), alt.Tooltip("value:Q", title="Value", format=".5~g")]
-    header = alt.Header(
-        labelExpr=f"{json.dumps(names)}[datum.value]", labelFontSize=12, labelAnchor="start", labelPadding=6
-    )
-    chart = (
-        alt.layer(
-            base.mark_line(color=BLUE, strokeWidth=1.4).add_params(zoom()),
-            base.mark_circle(color=BLUE, size=40, opacity=int(len(shown) < 10)).encode(tooltip=tooltip),
-            data=source(rows).data,
-            width=205,
-            height=80,
-        )
-        .transform_calculate(day="toDate(datum.as_of)")
-        .facet(
-            alt.Facet("place:O", title=None, header=header),
-            columns=_COLUMNS,
-            spacing={"row": 52, "column": 62},
-            bounds="flush",
-        )
-        .resolve_scale(y="independent")
-        .resolve_axis(x="independent")
-        .properties(title=f"Parameters of {model}")
-    )
+    }
+    tooltip = [field("as_of:N", title="Refit on"), field("value:Q", title="Value", format=".5~g")]
+    header = {
+        "labelExpr": f"{json.dumps(names)}[datum.value]",
+        "labelFontSize": 12,
+        "labelAnchor": "start",
+        "labelPadding": 6,
+    }
+    layers = [
+        zooming(mark("line", axes, color=BLUE, strokeWidth=1.4)),
+        mark("circle", axes | {"tooltip": tooltip}, color=BLUE, size=40, opacity=int(len(shown) < 10)),
+    ]
+    chart = {
+        "data": source(rows),
+        "facet": field("place:O", title=None, header=header),
+        "spec": {
+            "layer": layers,
+            "transform": calculate(day="toDate(datum.as_of)"),
+            "width": 205,
+            "height": 80,
+        },
+        "columns": _COLUMNS,
+        "spacing": {"row": 52, "column": 62},
+        "bounds": "flush",
+        "resolve": {"scale": {"y": "independent"}, "axis": {"x": "independent"}},
+        "title": f"Parameters of {model}",
+    }
     thinned = f" One refit in {step} is drawn; the view model_params has all." if step > 1 else ""
     return Drawing(
         [chart],

@@ -1,6 +1,5 @@
 """The histogram of the probability integral transform (Diebold, Gunther and Tay, 1998)."""
 
-import altair as alt
 import numpy as np
 import polars as pl
 from scipy import stats
@@ -11,7 +10,7 @@ from ...models.registry import distribution_name
 from ...models.risk.var import is_outweighed
 from .. import wording
 from ..refresh.forecasts.job import model_of
-from .charts import BLUE, INK, Drawing, NothingToDrawError, series, source, zoom
+from .charts import BLUE, INK, Drawing, NothingToDrawError, calculate, field, mark, series, source, zooming
 from .instrument_data import Instrument
 
 _FEWEST_DAYS = 50
@@ -28,38 +27,34 @@ def draw_pit(instrument: Instrument, model: str | None) -> Drawing:
     bars = pl.DataFrame({"start": edges[:-1], "end": edges[1:], "days": counts, "expected": len(u) / bins})
     band = pl.DataFrame({"low": [low], "high": [high], "expected": len(u) / bins})
     tooltip = [
-        alt.Tooltip("start:Q", title="From", format=".0%"),
-        alt.Tooltip("end:Q", title="To", format=".0%"),
-        alt.Tooltip("days:Q", title="Days"),
-        alt.Tooltip("expected:Q", title="Expected", format=".1f"),
+        field("start:Q", title="From", format=".0%"),
+        field("end:Q", title="To", format=".0%"),
+        field("days:Q", title="Days"),
+        field("expected:Q", title="Expected", format=".1f"),
     ]
     x_title = "Forecast probability of a return below the day's own"
     colour = series(_COLOURS, symbolType="square")
     outside = int(((counts < low) | (counts > high)).sum())
-    chart = alt.layer(
-        source(bars)
-        .transform_calculate(series="'Observed'")
-        .mark_rect(stroke="white", opacity=0.8)
-        .encode(
-            x=alt.X("start:Q", title=x_title, axis=alt.Axis(format="%", grid=False, tickCount=10)),
-            x2="end:Q",
-            y=alt.Y("days:Q", title="Days"),
-            y2=alt.Y2Datum(0),
-            color=colour,
-            tooltip=tooltip,
-        )
-        .add_params(zoom()),
-        source(band)
-        .transform_fold(["low", "high"])
-        .mark_rule(color=INK, strokeDash=[4, 3])
-        .encode(y="value:Q"),
-        source(band)
-        .transform_calculate(series=f"'{list(_COLOURS)[1]}'")
-        .mark_rule(strokeWidth=1.5)
-        .encode(y="expected:Q", color=colour),
-        title=f"PIT of {model}: {outside} of {bins} bars outside the band, about {0.05 * bins:g} expected",
-        height=200,
-    )
+    observed = {
+        "x": field("start:Q", title=x_title, axis={"format": "%", "grid": False, "tickCount": 10}),
+        "x2": {"field": "end"},
+        "y": field("days:Q", title="Days"),
+        "y2": {"datum": 0},
+        "color": colour,
+        "tooltip": tooltip,
+    }
+    expected = {"y": field("expected:Q"), "color": colour}
+    histogram = mark("rect", observed, calculate(series="'Observed'"), stroke="white", opacity=0.8)
+    chart = {
+        "data": source(band),
+        "layer": [
+            zooming(histogram) | {"data": source(bars)},
+            mark("rule", {"y": field("value:Q")}, [{"fold": ["low", "high"]}], color=INK, strokeDash=[4, 3]),
+            mark("rule", expected, calculate(series=f"'{list(_COLOURS)[1]}'"), strokeWidth=1.5),
+        ],
+        "title": f"PIT of {model}: {outside} of {bins} bars outside the band, about {0.05 * bins:g} expected",
+        "height": 200,
+    }
     return Drawing(
         [chart],
         f"Each of {len(u):,} returns is placed in the distribution forecast the day before: {basis}. Sound "

@@ -1,12 +1,21 @@
 """The ranking of the models by their losses, with the tests' findings in words."""
 
-from typing import Any
-
-import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import BLUE, GREY, VERMILION, Drawing, NothingToDrawError, series, source, zoom
+from .charts import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    field,
+    mark,
+    series,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 from .table_rows import headline, is_rejected
 
@@ -80,19 +89,23 @@ def _breaches(instrument: Instrument, model: str) -> str:
     return f"{subject} was breached at a rate that fits its level."
 
 
-def _panel(rows: pl.DataFrame, loss: str) -> Any:
+def _panel(rows: pl.DataFrame, loss: str) -> Spec:
     title, axis = _LOSSES[loss]
     tested = loss == "qlike" or not rows["qlike"].count()
     groups = [_GROUPS[inside] for inside in rows["in_mcs"]]
     used = [group for group in _COLOURS if group in groups]
-    base = source(rows.select("model", loss, series=pl.Series(groups))).encode(
-        x=alt.X(f"{loss}:Q", title=axis, scale=alt.Scale(zero=False, padding=16), axis=alt.Axis(tickCount=5)),
-        y=alt.Y("model:N", title=None, sort=rows["model"].to_list(), axis=alt.Axis(grid=True)),
-        tooltip=[alt.Tooltip("model:N", title="Model"), alt.Tooltip(f"{loss}:Q", title=axis, format=".5~g")],
-    )
-    points = base.mark_point(filled=True, size=110, opacity=1, color=GREY)
+    encoding = {
+        "x": field(f"{loss}:Q", title=axis, scale={"zero": False, "padding": 16}, axis={"tickCount": 5}),
+        "y": field("model:N", title=None, sort=rows["model"].to_list(), axis={"grid": True}),
+        "tooltip": [field("model:N", title="Model"), field(f"{loss}:Q", title=axis, format=".5~g")],
+    }
     if tested:
-        shapes = alt.Scale(domain=used, range=[_SHAPES[group] for group in used])
+        shapes = {"domain": used, "range": [_SHAPES[group] for group in used]}
         colour = series({group: _COLOURS[group] for group in used})
-        points = points.encode(color=colour, shape=alt.Shape("series:N", scale=shapes))
-    return points.add_params(zoom(f"zoom_{loss}")).properties(title=title, height=24 * len(rows) + 10)
+        encoding |= {"color": colour, "shape": field("series:N", scale=shapes)}
+    points = mark("point", encoding, filled=True, size=110, opacity=1, color=GREY)
+    return zooming(points, f"zoom_{loss}") | {
+        "data": source(rows.select("model", loss, series=pl.Series(groups))),
+        "title": title,
+        "height": 24 * len(rows) + 10,
+    }

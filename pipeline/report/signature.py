@@ -1,10 +1,23 @@
 """The volatility signature: how realized variance depends on the sampling interval."""
 
-import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import BLUE, INK, MUTED, SKY, VERMILION, Drawing, NothingToDrawError, source, zoom
+from .charts import (
+    BLUE,
+    INK,
+    MUTED,
+    SKY,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    calculate,
+    field,
+    mark,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 
 _TICK_SECONDS = [1, 5, 15, 60, 300, 900, 3600]
@@ -34,47 +47,47 @@ def draw_signature(instrument: Instrument, model: str | None) -> Drawing:
         low=bias - error,
         high=bias + error,
     )
-    axis = alt.Axis(
-        values=_TICK_SECONDS, labelExpr="datum.value < 60 ? datum.value + ' s' : datum.value / 60 + ' min'"
-    )
-    scale = alt.Scale(type="log", nice=False, padding=14)
-    base = source(rows).encode(x=alt.X("seconds:Q", title="Sampling interval", scale=scale, axis=axis))
+    axis = {
+        "values": _TICK_SECONDS,
+        "labelExpr": "datum.value < 60 ? datum.value + ' s' : datum.value / 60 + ' min'",
+    }
+    scale = {"type": "log", "nice": False, "padding": 14}
+    x = field("seconds:Q", title="Sampling interval", scale=scale, axis=axis)
 
     bias_title = "Squared return less RV (%²)"
-    band = base.mark_area(color=SKY, opacity=0.25).encode(y=alt.Y("low:Q", title=bias_title), y2="high:Q")
-    zero = base.mark_rule(color=MUTED).encode(alt.XValue(0), alt.X2Value("width"), alt.YDatum(0))
-    means = _curve(base, "mean_rv", "Mean RV, open to close (%²)")
+    between = {"x": x, "y": field("low:Q", title=bias_title), "y2": {"field": "high"}}
+    band = mark("area", between, color=SKY, opacity=0.25)
+    zero = mark("rule", {"x": {"value": 0}, "x2": {"value": "width"}, "y": {"datum": 0}}, color=MUTED)
+    means = _curve(x, "mean_rv", "Mean RV, open to close (%²)")
     # The bias climbs through the place where the label would go.
-    *biases, _label = _curve(base, "autocovariance_bias", bias_title)
+    *biases, _label = _curve(x, "autocovariance_bias", bias_title)
+    panel = {"data": source(rows), "height": 230}
     return Drawing(
         [
-            alt.layer(*means, title="Mean realized variance", height=230),
-            alt.layer(band, zero, *biases, title="Autocovariance bias, ± 2 standard errors", height=230),
+            panel | {"layer": means, "title": "Mean realized variance"},
+            panel | {"layer": [band, zero, *biases], "title": "Autocovariance bias, ± 2 standard errors"},
         ],
         _caption(instrument, rows),
     )
 
 
-def _curve(base: alt.Chart, field: str, title: str) -> list[alt.Chart]:
+def _curve(x: Spec, column: str, title: str) -> list[Spec]:
     """The line, its points, a ring around the recommended one, and that ring's label."""
-    curve = base.encode(y=alt.Y(f"{field}:Q", title=title, scale=alt.Scale(padding=12, nice=False)))
+    curve = {"x": x, "y": field(f"{column}:Q", title=title, scale={"padding": 12, "nice": False})}
     tooltip = [
-        alt.Tooltip("interval:N", title="Interval"),
-        alt.Tooltip("mean_rv:Q", title="Mean RV (%²)", format=".4~r"),
-        alt.Tooltip("autocovariance_bias:Q", title="Bias (%²)", format=".3~r"),
-        alt.Tooltip("bias_se:Q", title="Standard error (%²)", format=".3~r"),
-        alt.Tooltip("days:Q", title="Days", format=","),
+        field("interval:N", title="Interval"),
+        field("mean_rv:Q", title="Mean RV (%²)", format=".4~r"),
+        field("autocovariance_bias:Q", title="Bias (%²)", format=".3~r"),
+        field("bias_se:Q", title="Standard error (%²)", format=".3~r"),
+        field("days:Q", title="Days", format=","),
     ]
-    chosen = curve.transform_filter("datum.recommended").transform_calculate(
-        label="'Recommended: ' + datum.interval"
-    )
+    points, label = curve | {"tooltip": tooltip}, curve | {"text": field("label:N")}
+    chosen = [{"filter": "datum.recommended"}, *calculate(label="'Recommended: ' + datum.interval")]
     return [
-        curve.mark_line(color=BLUE).add_params(zoom(f"zoom_{field}")),
-        curve.mark_circle(color=BLUE, size=55, opacity=1).encode(tooltip=tooltip),
-        chosen.mark_point(color=VERMILION, size=220, strokeWidth=2, opacity=1).encode(tooltip=tooltip),
-        chosen.mark_text(color=INK, dy=22, fontSize=12, align=alt.ExprRef("datum.align")).encode(
-            text="label:N"
-        ),
+        zooming(mark("line", curve, color=BLUE), f"zoom_{column}"),
+        mark("circle", points, color=BLUE, size=55, opacity=1),
+        mark("point", points, chosen, color=VERMILION, size=220, strokeWidth=2, opacity=1),
+        mark("text", label, chosen, color=INK, dy=22, fontSize=12, align={"expr": "datum.align"}),
     ]
 
 

@@ -1,13 +1,23 @@
 """The stored stylized facts of ln RV (Giot and Laurent 2001, figures 2 to 4)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import altair as alt
 import polars as pl
 
 from ...models.diagnostics.stylized_facts import FEWEST_DAYS
 from .. import wording
-from .charts import BLUE, INK, MARGIN, Drawing, NothingToDrawError, against_reference, source, zoom
+from .charts import (
+    BLUE,
+    INK,
+    MARGIN,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    against_reference,
+    field,
+    source,
+    zooming,
+)
 from .instrument_data import Instrument
 from .table_rows import Row, is_rejected
 
@@ -75,17 +85,20 @@ def _caption(facts: Row) -> str:
     return " ".join(sentences)
 
 
-def _panel(name: str, rows: pl.DataFrame, subtitle: str) -> Any:
+def _panel(name: str, rows: pl.DataFrame, subtitle: str) -> Spec:
     panel = _PANELS[name]
-    axis = alt.Axis(grid=False, tickCount=6)
-    x = alt.X("x:Q", title=panel.x, scale=alt.Scale(nice=False, padding=MARGIN), axis=axis)
-    base = source(rows.select("x", "value", "reference")).encode(x=x)
-    y = alt.Y("value:Q", title=panel.y, scale=alt.Scale(zero=name != "leverage"))
+    axis = {"grid": False, "tickCount": 6}
+    x = field("x:Q", title=panel.x, scale={"nice": False, "padding": MARGIN}, axis=axis)
+    y = field("value:Q", title=panel.y, scale={"zero": name != "leverage"})
     tooltip = [
-        alt.Tooltip("x:Q", title=panel.x, format=".3~f"),
-        alt.Tooltip("value:Q", title=panel.value, format=".3f"),
-        alt.Tooltip("reference:Q", title=panel.reference, format=".3f"),
+        field("x:Q", title=panel.x, format=".3~f"),
+        field("value:Q", title=panel.value, format=".3f"),
+        field("reference:Q", title=panel.reference, format=".3f"),
     ]
-    curve, *others = against_reference(base, y, {panel.value: BLUE, panel.reference: INK}, tooltip, reach=7)
-    title = alt.Title(panel.title, subtitle=subtitle)
-    return alt.layer(curve.add_params(zoom(f"zoom_{name}")), *others, title=title, height=210)
+    curve, *others = against_reference(x, y, {panel.value: BLUE, panel.reference: INK}, tooltip, reach=7)
+    return {
+        "data": source(rows.select("x", "value", "reference")),
+        "layer": [zooming(curve, f"zoom_{name}"), *others],
+        "title": {"text": panel.title, "subtitle": subtitle},
+        "height": 210,
+    }

@@ -2,11 +2,24 @@
 
 import json
 
-import altair as alt
 import polars as pl
 
 from .. import wording
-from .charts import BLUE, GREY, INK, VERMILION, Drawing, NothingToDrawError, day_lines, over_time, series
+from .charts import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    Drawing,
+    NothingToDrawError,
+    Spec,
+    calculate,
+    day_lines,
+    field,
+    over_time,
+    series,
+    source,
+)
 from .instrument_data import Instrument
 
 _SIDES = ("long", "short")
@@ -24,47 +37,49 @@ def draw_var(instrument: Instrument, model: str | None) -> Drawing:
     levels = instrument.levels
     places = list(range(len(levels)))
     risk = risk.with_columns(place=pl.col("level").replace_strict(levels, places))
-    menu = alt.binding_select(options=places, labels=[wording.percent(x) for x in levels], name="Level ")
-    level = alt.param(name="level", value=levels.index(instrument.headline_level), bind=menu)
+    menu = {
+        "input": "select",
+        "options": places,
+        "labels": list(map(wording.percent, levels)),
+        "name": "Level ",
+    }
+    level = {"name": "level", "value": levels.index(instrument.headline_level), "bind": menu}
 
     days = risk.with_columns(column=pl.format("{}{}", "side", "place")).pivot(
         "column", index=["date", "ret"], values="var"
     )
     tooltip = {"ret": "Return (%)", "long": "Long VaR (%)", "short": "Short VaR (%)"}
-    returns, *bounds = (
-        line.transform_calculate(long="datum['long' + level]", short="datum['short' + level]")
-        for line in day_lines(days, _LINES, "Daily log return (%)", _COLOURS, tooltip)
-    )
+    picked = calculate(long="datum['long' + level]", short="datum['short' + level]")
+    chart = day_lines(days, _LINES, "Daily log return (%)", _COLOURS, tooltip, picked)
+    chart["layer"].append(_breaches(risk))
+    chart["params"].append(level)
 
     titles = [_title(risk.filter(level=x), model, x) for x in levels]
-    title = alt.Title(alt.ExprRef(f"{json.dumps(titles)}[level]"))
     return Drawing(
-        [alt.layer(returns.add_params(level), *bounds, _breaches(risk), title=title, height=300)],
+        [chart | {"title": {"text": {"expr": f"{json.dumps(titles)}[level]"}}, "height": 300}],
         "Each VaR was forecast on the day before. A sound model is breached about as often as its level "
         "says, and not in clusters.",
     )
 
 
-def _breaches(risk: pl.DataFrame) -> alt.Chart:
+def _breaches(risk: pl.DataFrame) -> Spec:
     rows = risk.filter("breach").select(
         "date", "place", "ret", "var", "es", series=pl.col("side").str.to_titlecase() + " breach"
     )
-    return (
-        over_time(rows)
-        .transform_filter("datum.place == level")
-        .mark_point(filled=True, size=70, opacity=1, clip=False)
-        .encode(
-            y="ret:Q",
-            color=series(_COLOURS),
-            shape=alt.Shape("series:N", scale=alt.Scale(domain=list(_COLOURS), range=_SHAPES)),
-            tooltip=[
-                alt.Tooltip("date:N", title="Date"),
-                alt.Tooltip("ret:Q", title="Return (%)", format=".3f"),
-                alt.Tooltip("var:Q", title="VaR (%)", format=".3f"),
-                alt.Tooltip("es:Q", title="Expected shortfall (%)", format=".3f"),
-            ],
-        )
-    )
+    encoding = {
+        "y": field("ret:Q"),
+        "color": series(_COLOURS),
+        "shape": field("series:N", scale={"domain": list(_COLOURS), "range": _SHAPES}),
+        "tooltip": [
+            field("date:N", title="Date"),
+            field("ret:Q", title="Return (%)", format=".3f"),
+            field("var:Q", title="VaR (%)", format=".3f"),
+            field("es:Q", title="Expected shortfall (%)", format=".3f"),
+        ],
+    }
+    picked = [{"filter": "datum.place == level"}]
+    points = over_time("point", encoding, picked, filled=True, size=70, opacity=1, clip=False)
+    return points | {"data": source(rows)}
 
 
 def _title(risk: pl.DataFrame, model: str | None, level: float) -> str:

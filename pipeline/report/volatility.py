@@ -1,6 +1,5 @@
 """Realized volatility over time, with a model's forecast of it."""
 
-import altair as alt
 import polars as pl
 
 from .. import wording
@@ -37,9 +36,9 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     )
     drawn = {field: line for field, line in _LINES.items() if days[field].count()}
     colours = {name: _COLOURS[name] for name, _ in drawn.values()}
-    points = alt.OverlayMarkDef(clip=False) if len(days) < _FEW_DAYS else False
+    points = {"clip": False} if len(days) < _FEW_DAYS else False
     tooltip = {"realized": "Realized (% a day)", "forecast": "Forecast (% a day)"}
-    lines = day_lines(days.sort("date"), drawn, "Volatility (% a day)", colours, tooltip, point=points)
+    chart = day_lines(days.sort("date"), drawn, "Volatility (% a day)", colours, tooltip, point=points)
     if days["realized"].count():
         title = "Realized volatility" + ("" if forecasts.is_empty() else f" and the forecast of {model}")
         caption = (
@@ -49,4 +48,4 @@ def draw_volatility(instrument: Instrument, model: str | None) -> Drawing:
     else:
         title = f"The volatility forecast of {model}"
         caption = f"No complete day has a realized variance on the {grid} grid, {_MEANINGS[measure]}."
-    return Drawing([alt.layer(*lines, title=title, height=280)], caption)
+    return Drawing([chart | {"title": title, "height": 280}], caption)
