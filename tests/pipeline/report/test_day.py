@@ -2,6 +2,7 @@ import datetime as dt
 import html
 import io
 
+import altair
 import numpy as np
 import polars as pl
 import pytest
@@ -19,10 +20,7 @@ def drawn(desk, date=MONDAY):
     """The marks of all layers, with their time of day, and the caption."""
     with desk.project.snapshot() as query:
         drawing = draw_day(list_instruments(query, desk.project.settings)[0], date)
-    spec = drawing.panels[0].to_dict()
-    texts = [
-        layer["data"].get("values") or spec["datasets"][layer["data"]["name"]] for layer in spec["layer"]
-    ]
+    texts = [layer["data"]["values"] for layer in drawing.panels[0]["layer"]]
     types = {"price": pl.Float64, "shown": pl.Float64, "at": pl.Int64}
     marks = pl.concat([pl.read_csv(io.StringIO(text), schema_overrides=types) for text in texts])
     return marks.with_columns(pl.from_epoch("at", "ms").dt.time()), drawing.caption
@@ -44,6 +42,13 @@ def test_a_crowded_day_keeps_its_extremes_and_far_off_prints_do_not_flatten_it(t
     assert "23,398 of 23,400 rows used" in caption
     assert "2 far-off prices: 0 to 123456" in caption
     assert marks.filter(reason="grid").height == 79
+
+
+def test_a_day_follows_the_schema_of_vega_lite(tmp_path):
+    desk = Desk(tmp_path)
+    desk.load(*spaced(MONDAY, [100, 0, 101]))
+    with desk.project.snapshot() as query:
+        altair.Root.validate(draw_day(list_instruments(query)[0], MONDAY).panels[0])
 
 
 def test_a_bars_close_lies_on_the_grid(tmp_path):

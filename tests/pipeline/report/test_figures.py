@@ -3,16 +3,17 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
+import altair
 import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
 
 from volhouse.pipeline.errors import SettingsError, VolhouseError
-from volhouse.pipeline.report.charts import NothingToDrawError
+from volhouse.pipeline.report.charts import VEGA_LITE, NothingToDrawError
 from volhouse.pipeline.report.coverage_calendar import calendar
 from volhouse.pipeline.report.densities import draw_densities
-from volhouse.pipeline.report.export import save_plot
+from volhouse.pipeline.report.export import _spec, save_plot
 from volhouse.pipeline.report.instrument_data import list_instruments
 from volhouse.pipeline.report.kinds import FIGURES
 from volhouse.pipeline.report.parameters import draw_parameters
@@ -24,8 +25,9 @@ from volhouse.pipeline.settings.schema import Settings
 
 def plotted(draw, views, column, model="riskmetrics"):
     """The data of a figure's first panel that hold `column`."""
-    datasets = draw(list_instruments(views)[0], model).panels[0].to_dict()["datasets"].values()
-    frames = (pl.read_csv(io.StringIO(text), infer_schema_length=None) for text in datasets)
+    panel = draw(list_instruments(views)[0], model).panels[0]
+    texts = [view["data"]["values"] for view in (panel, *panel.get("layer", ())) if "data" in view]
+    frames = (pl.read_csv(io.StringIO(text), infer_schema_length=None) for text in texts)
     return next(frame for frame in frames if column in frame.columns)
 
 
@@ -144,6 +146,14 @@ def test_the_verdict_says_what_the_tests_found(views, change, sentence):
     assert sentence in verdict(list_instruments(views)[0])
 
 
+@pytest.mark.parametrize("figure", FIGURES, ids=lambda figure: figure.kind)
+def test_every_kind_follows_the_schema_of_vega_lite(views, figure):
+    assert altair.SCHEMA_VERSION.startswith(f"v{VEGA_LITE}.")
+    drawing = figure.draw(list_instruments(views.add("A"))[0], "riskmetrics")
+    altair.Root.validate(drawing.panels[-1])
+    altair.Root.validate(_spec(drawing, "A"))
+
+
 @pytest.mark.parametrize("kind", [figure.kind for figure in FIGURES])
 def test_every_kind_is_saved_as_svg_with_the_symbol_as_text(views, tmp_path, kind):
     save_plot(views.add("<b>&'x"), kind, "<b>&'x", tmp_path / "new" / "plot.svg")
@@ -207,5 +217,5 @@ def test_a_path_that_cannot_be_written_is_a_plain_error(views, tmp_path):
 
 
 def test_listing_the_kinds_loads_no_chart_library():
-    code = "import sys, volhouse.pipeline.report.kinds; sys.exit('altair' in sys.modules)"
+    code = "import sys, volhouse.pipeline.report.kinds; sys.exit('vl_convert' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,4 +1,5 @@
 import re
+from datetime import date
 
 import pytest
 from hypothesis import given
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from volhouse.pipeline import wording
 from volhouse.pipeline.errors import SettingsError
 from volhouse.pipeline.report.files import page_name
+from volhouse.pipeline.report.instrument_data import Listed, in_groups
 from volhouse.pipeline.report.pages import write_report
 
 
@@ -129,6 +131,18 @@ def test_a_rewrite_removes_its_own_stale_pages_and_nothing_else(views, tmp_path)
     assert steps == [(1, 2), (2, 2)]
     assert [path.name for path in (tmp_path / "instruments").iterdir()] == ["notes.html"]
     assert "holds no prices yet" in index.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("count", "years", "processes", "sizes"),
+    [(0, 1, 2, []), (1, 1, 2, [1]), (80, 1, 2, [20] * 4), (15, 20, 1, [5] * 3), (2, 200, 1, [1, 1])],
+)
+def test_longer_histories_are_read_in_smaller_groups(count, years, processes, sizes):
+    period = date(2024 - years, 1, 1), date(2024, 1, 1)
+    symbols = [Listed(str(n), *period, None, None, None, None) for n in range(count)]
+    groups = in_groups(symbols, processes)
+    assert list(map(len, groups)) == sizes
+    assert [each for group in groups for each in group] == symbols
 
 
 def test_someone_elses_index_is_not_overwritten(views, tmp_path):

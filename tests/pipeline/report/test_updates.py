@@ -9,9 +9,13 @@ import pytest
 
 from support import Desk, trading_days, walk
 from volhouse.pipeline import Project
+from volhouse.pipeline.project import reading
+from volhouse.pipeline.queries import explanation
 from volhouse.pipeline.report import fingerprints, instrument_page, pages
+from volhouse.pipeline.report.kinds import FIGURES
 from volhouse.pipeline.report.pages import update_report
 from volhouse.pipeline.warehouse import views
+from volhouse.pipeline.work import cores
 
 DAYS = trading_days(45)
 MORE = """
@@ -150,6 +154,48 @@ def test_an_interrupted_update_shows_no_old_number_and_goes_on(project, drawn):
     assert texts(project)["index"].count("yet to be brought up to date") == 1
     update_report(project)
     assert drawn == ["A", "P"] and "yet to be" not in texts(project)["index"]
+
+
+@pytest.mark.skipif(cores() == 1, reason="one core starts no workers")
+def test_workers_draw_the_same_pages_and_an_interruption_keeps_their_group(project, drawn, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(instrument_page, "FIGURES", FIGURES)  # as a worker has them
+    update_report(project, everything=True)
+    alone = texts(project)
+    shutil.rmtree(project.root / "report" / "instruments")
+    drawn.clear()
+    monkeypatch.setattr(pages, "_WORKERS_FROM", 4)
+    with pytest.raises(KeyboardInterrupt):
+        update_report(project, stop)
+    assert drawn == [] and sorted(texts(project)) == ["A", "B", "index"]
+    update_report(project)
+    assert drawn == ["C", "P"] and texts(project) == alone
+
+
+@pytest.mark.parametrize("change", [correct_a_member, change_the_settings])
+def test_a_change_before_the_workers_read_stays_out_of_the_report(project, monkeypatch, change):
+    before = texts(project)
+    monkeypatch.setattr(pages, "_WORKERS_FROM", 4)
+    monkeypatch.setattr(pages, "cores", lambda: 2)
+    monkeypatch.setattr(pages.Workers, "start", lambda *_: change(project, None))  # so jobs run in turn, here
+    update_report(project, everything=True)
+    assert texts(project) == before
+    monkeypatch.setattr(pages, "_WORKERS_FROM", 5)
+    assert update_report(project) > 0
+
+
+def test_changes_that_are_read_together_equal_those_read_alone(project, monkeypatch):
+    add_a_day(project, None)  # so that the newest days differ
+    with reading(project) as commit:
+        alone = [explanation.explainer(commit)(symbol, "riskmetrics", None, 0.01) for symbol in "ABCP"]
+        earlier = explanation.explainer(commit)("C", "riskmetrics", alone[0]["date"][0], 0.01)
+        together = explanation.explainer(commit, list("ABCP"))
+        assert together("C", "riskmetrics", alone[0]["date"][0], 0.01).equals(earlier)
+        monkeypatch.delattr(explanation, "stored_rolls")  # it has read them all
+        for symbol, rows in zip("ABCP", alone, strict=True):
+            assert together(symbol, "riskmetrics", None, 0.01).equals(rows)
 
 
 def test_a_corrected_input_withdraws_its_readers_var_until_the_refresh(project):
