@@ -74,7 +74,9 @@ def _first_drawing(attempts: list[Callable[[], Drawing]], symbol: str, kind: str
 def _spec(drawing: Drawing, symbol: str) -> Spec:
     count = len(drawing.panels)
     width = (_WIDTH - 70 * (count - 1)) // count
-    panels = [dict(panel) if "facet" in panel else panel | {"width": width} for panel in drawing.panels]
+    panels: list[Spec] = [
+        dict(panel) if "facet" in panel else panel | {"width": width} for panel in drawing.panels
+    ]
     title = {"text": symbol, "subtitle": textwrap.wrap(drawing.caption, 160), "fontSize": 17, "offset": 16}
     # A layered panel's own parameters are variables, which Vega-Lite takes only at the top.
     variables = [param for panel in panels if "layer" in panel for param in panel.pop("params", [])]
