@@ -1,10 +1,7 @@
-"""The parts of side_by_side.py that time whole commands."""
+"""The parts of side_by_side.py that hold whole commands against less work, or fewer cores."""
 
-import json
-import os
 import shutil
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,40 +13,25 @@ from harness import (
     apart,
     can_pin,
     cores,
-    measure,
     query,
     typical,
-    write_ticks,
     write_ticks_here,
 )
-from projects import AS_PANDAS, Bench, every_model, first_ingest, inbox, ingest_and_refresh
-from tick_cycle import HEADING, PANDAS, TickCycle
+from projects import (
+    AS_PEERS,
+    Bench,
+    every_model,
+    first_ingest,
+    inbox,
+    ingest_and_refresh,
+    same_count,
+    same_rv,
+)
+from tick_cycle import HEADING, TickCycle
 
 TICKS, TICKS_A_DAY = 20_000_000, 40_000
 FILES, TICKS_A_FILE = 200, 4_000
 INSTRUMENTS, INSTRUMENT_DAYS, INSTRUMENT_TICKS_A_DAY = 3, 375, 400
-FEWEST_MONTHS = 18  # a year of history comes before the first forecast
-SAME_ANSWER = 1e-9  # relative
-
-
-def ingest(bench: Bench) -> Iterator[Pair]:
-    """One CSV to stored measures. The pandas script neither cleans nor stores, and has one grid."""
-    bench.small_project()
-    root = bench.project("ticks", AS_PANDAS)
-    file = inbox(root) / "trades.csv"
-    count = write_ticks(file, bench.scaled(TICKS), per_day=TICKS_A_DAY)
-    scripts = [[sys.executable, script, file] for script in (PANDAS, PANDAS.with_name("polars_parse.py"))]
-    # In turns, so that a change in the machine's load falls on all.
-    turns = [(first_ingest(root), *map(measure, scripts)) for _ in range(bench.repeat)]
-    ours, pandas, polars = map(typical, zip(*turns, strict=True))
-
-    work = f"`ingest`, {count:,} simulated ticks in a CSV"
-    same_rv = _same_rv(root, json.loads(pandas.output))
-    yield Pair(work, ours.seconds, same_rv, "pandas: read, resample, sum", pandas.seconds, must=1, aim=2)
-    same_count = _same_count(root, int(polars.output))
-    yield Pair(work, ours.seconds, same_count, "polars: parse", polars.seconds, must=4, aim=2, cost=True)
-    yield Pair("Its peak memory", ours.megabytes, same_rv, "pandas", pandas.megabytes, unit="MB", cost=True)
-    shutil.rmtree(root)
 
 
 def ticks(bench: Bench) -> Iterator[Pair]:
@@ -58,7 +40,7 @@ def ticks(bench: Bench) -> Iterator[Pair]:
     bench.small_project()
     cycle = TickCycle(bench.folder, 10 * days, TICKS_A_DAY)
     sizes = (cycle.dates[-days:], cycle.dates)
-    roots = [bench.project(f"gzip-{len(dates)}", AS_PANDAS) for dates in sizes]
+    roots = [bench.project(f"gzip-{len(dates)}", AS_PEERS) for dates in sizes]
     for root, dates in zip(roots, sizes, strict=True):
         cycle.write_gzip(inbox(root) / "trades.csv.gz", dates)
     usual, large, answer = _ingest_both(bench, cycle, roots, sizes)
@@ -67,7 +49,7 @@ def ticks(bench: Bench) -> Iterator[Pair]:
     work, memory = f"`ingest`, {work} in one gzip file", "Its peak memory"
     yield Pair(work, large.seconds, answer, beside, usual.seconds, must=11, cost=True)
     yield Pair(memory, large.megabytes, answer, beside, usual.megabytes, must=1.3, unit="MB", cost=True)
-    yield Pair(memory, large.megabytes, answer, must=1500, aim=1000, unit="MB")
+    yield Pair(memory, large.megabytes, answer, must=1000, unit="MB")
 
 
 def files(bench: Bench) -> Iterator[Pair]:
@@ -76,7 +58,7 @@ def files(bench: Bench) -> Iterator[Pair]:
     bench.small_project()
     cycle = TickCycle(bench.folder, 10 * days, TICKS_A_FILE)
     sizes = (cycle.dates[-days:], cycle.dates)
-    roots = [bench.project(f"files-{len(dates)}", AS_PANDAS) for dates in sizes]
+    roots = [bench.project(f"files-{len(dates)}", AS_PEERS) for dates in sizes]
     for root, dates in zip(roots, sizes, strict=True):
         for date in dates:
             (inbox(root) / f"{date}.csv").write_bytes(HEADING + cycle.rows(date))
@@ -108,24 +90,7 @@ def instruments(bench: Bench) -> Iterator[Pair | Skipped]:
     with cores(1):
         alone = typical(ingest_and_refresh(many) for _ in range(bench.repeat))
     answer = _same_forecasts(forecasts, _forecasts(many))
-    yield Pair("The same on two cores", large.seconds, answer, "One core", alone.seconds, must=1.7)
-
-
-def spy(bench: Bench) -> Iterator[Pair | Skipped]:
-    """SPY's one-minute bars to backtests, with the default models refitted every day."""
-    data = os.environ.get("VOLHOUSE_TEST_DATA")
-    months = sorted(Path(data, "spy-1m").glob("*.csv.gz")) if data else []
-    if not months:
-        yield Skipped("SPY", "set `VOLHOUSE_TEST_DATA` to a folder that holds `spy-1m/*.csv.gz`")
-        return
-    bench.small_project()
-    root = bench.project("spy")
-    for month in months[: bench.scaled(len(months), FEWEST_MONTHS)]:
-        shutil.copyfile(month, inbox(root, "SPY") / month.name)
-    run = typical(ingest_and_refresh(root) for _ in range(bench.repeat))
-    (size,) = query(root, "SELECT (SELECT count(*) FROM daily) AS days, count(*) AS fits FROM model_fits")
-    work = f"`ingest` and `refresh`, SPY, {size['days']:,} days, {size['fits']:,} fits"
-    yield Pair(work, run.seconds, every_model(root), must=45, aim=15)
+    yield Pair("The same on two cores", large.seconds, answer, "One core", alone.seconds, must=1.7, aim=1.9)
 
 
 def _ingest_both(
@@ -136,23 +101,10 @@ def _ingest_both(
     usual, large = map(typical, zip(*turns, strict=True))
     answers = []
     for root, dates in zip(roots, sizes, strict=True):
-        answers += [_same_count(root, cycle.ticks(dates)), _same_rv(root, cycle.rv(dates))]
+        stored = query(root, "SELECT date AS day, rv FROM realized_variance WHERE minutes = 5")
+        answers += [same_count(root, cycle.ticks(dates)), same_rv(stored, cycle.rv(dates))]
         shutil.rmtree(root)
     return usual, large, next((answer for answer in answers if not answer.same), answers[-1])
-
-
-def _same_rv(root: Path, expected: Mapping[str, float]) -> Answer:
-    stored = query(root, "SELECT date, rv FROM realized_variance WHERE minutes = 5")
-    if sorted(row["date"] for row in stored) != sorted(expected):
-        return Answer(False, "pandas finds other days")
-    gaps = [abs((row["rv"] or 0) / expected[row["date"]] - 1) for row in stored]
-    same = all(gap < SAME_ANSWER for gap in gaps)
-    return Answer(same, f"`rv` within {max(gaps):.0e} of pandas' on {len(gaps):,} days")
-
-
-def _same_count(root: Path, expected: int) -> Answer:
-    (row,) = query(root, "SELECT coalesce(sum(ticks), 0)::BIGINT AS ticks FROM daily")
-    return Answer(row["ticks"] == expected, f"{row['ticks']:,} of {expected:,} ticks stored")
 
 
 def _forecasts(root: Path) -> list[dict[str, Any]]:

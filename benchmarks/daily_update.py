@@ -8,7 +8,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from sys import executable
 
-from harness import Row, Run, machine, measure, print_table, query, require, typical, volhouse
+from harness import Row, Run, machine, measure, print_table, query, require, typical
+from projects import both_steps
 
 NEW_DAYS = [date(2025, 6, day) for day in (25, 26, 27)]
 MODELS_FROM = date(2025, 5, 27)
@@ -37,14 +38,16 @@ print(statistics.median(seconds))
 """
 
 
-def write_bars(folder: Path, symbols: int) -> None:
-    """Ten years of simulated five-minute bars: a file for each month, and for each of the new days."""
+def write_bars(folder: Path, symbols: int, years: int = 10) -> None:
+    """Simulated five-minute bars: a file for each month, and for each of the new days."""
     import exchange_calendars
     import numpy as np
     import polars as pl
 
     random = np.random.default_rng(1)
-    schedule = exchange_calendars.get_calendar("XNYS", start="2015-06-25", end=str(NEW_DAYS[-1])).schedule
+    schedule = exchange_calendars.get_calendar(
+        "XNYS", start=f"{2025 - years}-06-25", end=str(NEW_DAYS[-1])
+    ).schedule
     names = pl.Series([f"S{number:03}" for number in range(symbols)])
     level, fast, slow = np.full(symbols, np.log(100)), np.zeros(symbols), np.zeros(symbols)
     files: dict[str, list[date]] = {}
@@ -75,16 +78,11 @@ def write_bars(folder: Path, symbols: int) -> None:
         bars.write_parquet(folder / f"{name}.parquet", compression="lz4")
 
 
-def job(project: Path) -> Run:
-    steps = [measure(volhouse(step, "--project", project)) for step in ("ingest", "refresh")]
-    return Run(sum(step.seconds for step in steps), max(step.megabytes for step in steps), "")
-
-
 def deliver(files: Path, project: Path, first: date, last: date) -> Run:
     for file in files.iterdir():
         if first <= date.fromisoformat(file.stem) <= last:
             (project / "inbox" / file.name).hardlink_to(file)
-    return job(project)
+    return both_steps(project)
 
 
 def backfilled(files: Path, years: int) -> Path:

@@ -84,8 +84,8 @@ class Skipped:
     reason: str
 
 
-def volhouse(*arguments: str | Path) -> Command:
-    return [sys.executable, "-m", "volhouse.cli", *arguments]
+def volhouse(*arguments: str | Path, python: str = sys.executable) -> Command:
+    return [python, "-m", "volhouse.cli", *arguments]
 
 
 def measure(command: Command) -> Run:
@@ -137,8 +137,9 @@ def repeated(times: int, command: Callable[[], Command]) -> Run:
     return typical(measure(command()) for _ in range(times))
 
 
-def query(project: Path, sql: str) -> list[dict[str, Any]]:
-    return json.loads(measure(volhouse("sql", sql, "--format", "json", "--project", project)).output)
+def query(project: Path, sql: str, python: str = sys.executable) -> list[dict[str, Any]]:
+    command = volhouse("sql", sql, "--format", "json", "--project", project, python=python)
+    return json.loads(measure(command).output)
 
 
 def require(condition: bool, problem: str) -> None:

@@ -16,11 +16,22 @@ from importlib import import_module
 from pathlib import Path
 
 import command_pairs
+import ingest_pairs
+import release_pairs
 from harness import Pair, Skipped, apart, cores, machine, print_pair, print_pair_heading
 from projects import Bench
 
 MODEL_PARTS = ("refits", "fits", "arfimax", "paths")
-PARTS = ("ingest", "ticks", "files", "instruments", "spy", *MODEL_PARTS)
+COMMAND_PARTS = {
+    "ingest": ingest_pairs.ingest,
+    "ticks": command_pairs.ticks,
+    "files": command_pairs.files,
+    "instruments": command_pairs.instruments,
+    "day": release_pairs.day,
+    "spy": release_pairs.spy,
+    "report": release_pairs.report,
+}
+PARTS = (*COMMAND_PARTS, *MODEL_PARTS)
 
 
 def run_part(name: str, bench: Bench) -> Iterable[Pair | Skipped]:
@@ -29,7 +40,7 @@ def run_part(name: str, bench: Bench) -> Iterable[Pair | Skipped]:
             yield from apart(_model_part, name, bench)
     else:
         with cores(2):
-            yield from getattr(command_pairs, name)(bench)
+            yield from COMMAND_PARTS[name](bench)
 
 
 def _model_part(name: str, bench: Bench) -> list[Pair | Skipped]:
@@ -41,8 +52,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; by default, all")
     parser.add_argument("--scale", type=float, default=1, help="the share of each part's usual size")
-    parser.add_argument("--repeat", type=int, default=1, help="runs of each command; the median counts")
+    parser.add_argument("--repeat", type=int, default=3, help="runs of each command; the median counts")
     parser.add_argument("--peer-refits", type=int, default=1000, help="how many of the refits arch makes")
+    parser.add_argument("--release", type=Path, help="the Python of an environment with an earlier volhouse")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {', '.join(sorted(unknown))}. Choose from: {', '.join(PARTS)}")
@@ -56,7 +68,7 @@ def main() -> None:
     print_pair_heading()
     disagree, durations = False, []
     with tempfile.TemporaryDirectory(prefix="volhouse-benchmark-") as folder:
-        bench = Bench(Path(folder), options.scale, options.repeat, options.peer_refits)
+        bench = Bench(Path(folder), options.scale, options.repeat, options.peer_refits, options.release)
         for name in dict.fromkeys(options.parts or PARTS):
             began = time.perf_counter()
             for pair in run_part(name, bench):

@@ -50,7 +50,7 @@ def keep_freed_memory() -> None:
         import ctypes
 
         with suppress(AttributeError):
-            for option, size in ((_TRIM_THRESHOLD, 256 << 20), (_MMAP_THRESHOLD, 32 << 20)):
+            for option, size in ((_TRIM_THRESHOLD, 128 << 20), (_MMAP_THRESHOLD, 32 << 20)):
                 ctypes.CDLL(None).mallopt(option, size)
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 from numba import config, njit
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -51,7 +51,7 @@ class Sharing:
         return "exported" if export_if_changed(self._project) else ""
 
     def _report(self) -> str:
-        from ...pipeline.report.pages import update_report  # Altair is slow to import
+        from ...pipeline.report.pages import update_report  # slow to import
 
         deadline = time.monotonic() + REPORT_SECONDS
 

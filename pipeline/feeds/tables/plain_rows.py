@@ -212,7 +212,7 @@ def _two(data: Bytes, at: int) -> int:
 
 
 @bare_kernel
-def _view(data: Bytes, start: int, length: int) -> tuple[int, int]:
+def _view(data: Bytes, start: int, length: int) -> tuple[int | np.int64, int | np.int64]:
     """Arrow's two words for a text: its length and first four bytes, then eight more or where it lies."""
     head, rest = length, 0
     for byte in range(min(length, 4)):

@@ -67,7 +67,7 @@ def load(
             source = stack.enter_context(arrival.source.fetched(folder))
         except OSError as error:
             return Loaded(arrival, failure=unreadable(arrival.source.path, error))
-        pool = stack.enter_context(ThreadPoolExecutor(3))  # hashing and writing overlap with parsing
+        pool = stack.enter_context(ThreadPoolExecutor(2))  # hashing and writing overlap with parsing
         hashing = pool.submit(source.content_hash)
         writing: list[Future[pl.DataFrame]] = []
         try:
@@ -78,7 +78,7 @@ def load(
                     loaded.dropped.append(item)
                     loaded.rows += item.count
                 elif (batch := _wanted(item, loaded, settings)).rows.height:
-                    if len(writing) > 1 and loaded.refuse_large(sizes.add(writing[-2].result())):
+                    if writing and loaded.refuse_large(sizes.add(writing[-1].result())):
                         break
                     batch = with_steps_back(batch, arrival.feed.timezone)
                     writing.append(pool.submit(write_chunk, folder, batch))

@@ -80,9 +80,8 @@ def _compared(outcomes: pl.DataFrame) -> pl.DataFrame:
 
 def _rows(outcomes: pl.DataFrame) -> Iterator[dict[str, Any]]:
     sign = pl.when(side="long").then(-1.0).otherwise(1.0)
-    losses = quantile_loss(
-        *outcomes.select(sign * pl.col("ret"), var=sign * pl.col("var"), p="level"), "short"
-    )
+    outward = outcomes.select(ret=sign * pl.col("ret"), var=sign * pl.col("var"))
+    losses = quantile_loss(outward["ret"], outward["var"], outcomes["level"], "short")
     ends = outcomes.group_by(PAIR, maintain_order=True).len()["len"].cum_sum().to_numpy()
     by_pair = iter(np.split(losses, ends))
     daily = outcomes.unique([*PAIR, "date"], keep="first", maintain_order=True)
