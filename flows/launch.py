@@ -1,8 +1,7 @@
 """One run of the main flow from the command line. Prefect is imported only once it is configured."""
 
 import time
-from contextlib import ExitStack, suppress
-from importlib import import_module
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from uuid import UUID
 
@@ -12,11 +11,6 @@ from .interrupts import interruptible
 from .watcher import Watcher, current_watcher
 
 RECORD_SECONDS = 5
-_LATER_IMPORTS = (
-    *("volhouse.flows.main_job", "prefect.flow_engine", "prefect.task_engine", "duckdb", "scipy.linalg"),
-    *("volhouse.pipeline.ingest.deliveries.load_file", "volhouse.pipeline.ingest.days.update"),
-    "volhouse.pipeline.refresh.stage",
-)
 
 
 def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
@@ -26,17 +20,13 @@ def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
     """
     watcher.progress("Starting Prefect", 0, 0)
     configure_for_command(root)
+    from .main_job import run
     from .server.connection import prefect_server, send_queued_records
+    from .stages import PartlyDoneError
 
     token = current_watcher.set(watcher)
     try:
-        with ExitStack() as stack:
-            if dask is not None:
-                stack.enter_context(dask_cluster(dask, root))
-            stack.enter_context(prefect_server(root, _import_the_rest))
-            from .main_job import run
-            from .stages import PartlyDoneError
-
+        with nullcontext() if dask is None else dask_cluster(dask, root), prefect_server(root):
             watcher.progress("Starting Prefect", 1, 1)
             with interruptible():
                 state = run(str(root), return_state=True)
@@ -47,11 +37,6 @@ def run_once(root: Path, watcher: Watcher, dask: str | None = None) -> None:
                 state.result()
     finally:
         current_watcher.reset(token)
-
-
-def _import_the_rest() -> None:
-    for module in _LATER_IMPORTS:
-        import_module(module)
 
 
 def _wait_for_task_records(flow_run: UUID) -> None:

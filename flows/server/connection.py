@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -43,15 +43,15 @@ EMBEDDED_MODE = {
 
 
 @contextmanager
-def prefect_server(root: Path, meanwhile: Callable[[], object] = tuple) -> Iterator[None]:
-    """Flows called inside this block have a server that answers. `meanwhile` is called while one starts."""
+def prefect_server(root: Path) -> Iterator[None]:
+    """Flows called inside this block have a server that answers."""
     with ExitStack() as stack:
         if not (url := configured_url()):
             url = served_at(root)
             if not url:
                 listener = stack.enter_context(listen(LOOPBACK, 0))
                 url = f"{base_url(listener)}/api"
-                stack.enter_context(own_server(root, listener, EMBEDDED_MODE, "server.log", meanwhile))
+                stack.enter_context(own_server(root, listener, EMBEDDED_MODE, "server.log"))
             bypass_proxy(urlsplit(url).hostname or LOOPBACK)
         stack.enter_context(connected(url))
         yield
@@ -116,11 +116,7 @@ def _require_answer(url: str) -> None:
 
 @contextmanager
 def own_server(
-    root: Path,
-    listener: socket.socket,
-    mode: dict[str, str],
-    log_name: str,
-    meanwhile: Callable[[], object] = tuple,
+    root: Path, listener: socket.socket, mode: dict[str, str], log_name: str
 ) -> Iterator[subprocess.Popen[str]]:
     """A server that takes over `listener`, with the variables in `mode`. It ends with the block."""
     home = prepared_home(root)
@@ -134,7 +130,6 @@ def own_server(
                     part.unlink()
             child = stack.enter_context(_child(listener, mode | retention(root), log))
             listener.close()
-            meanwhile()
             if not _became_ready(child):
                 raise VolhouseError(
                     f"Prefect's server did not start: {log} says why.\n"
