@@ -10,8 +10,8 @@ from ...models.abilities import traits
 from ..project import Project, reading
 from ..refresh.backlog import forecasting
 from ..refresh.evaluation.backtests import backtests
-from ..refresh.evaluation.comparison import common_days, comparison
-from ..refresh.evaluation.outcomes import realized_days, var_outcomes
+from ..refresh.evaluation.comparison import comparison, on_common_days
+from ..refresh.evaluation.outcomes import var_outcomes
 from ..refresh.forecasts.job import model_of
 from ..settings.schema import Settings
 from ..warehouse.snapshot import Snapshot
@@ -83,8 +83,7 @@ def _out_of_sample(
 ) -> Review:
     models = dict(forecasting(snapshot).select("symbol", "model").iter_rows()).get(symbol, [])
     outcomes = var_outcomes(snapshot, [symbol]).filter(pl.col("date").is_between(first, last))
-    days = common_days(outcomes, realized_days(snapshot, settings.forecast, [symbol]), models)
-    return Review(backtests(outcomes), comparison(outcomes, days, models))
+    return _review(snapshot, settings, outcomes, symbol, models)
 
 
 def _in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.date, last: dt.date) -> Review:
@@ -105,5 +104,12 @@ def _in_sample(snapshot: Snapshot, settings: Settings, symbol: str, first: dt.da
     if not fitted:
         return Review(BACKTESTS.empty(), MODEL_COMPARISON.empty(), notes)
     outcomes = pl.concat(fitted).filter(pl.col("date").is_between(first, last))
-    days = common_days(outcomes, realized_days(snapshot, settings.forecast, [symbol]), compared)
-    return Review(backtests(outcomes), comparison(outcomes, days, compared), notes)
+    return replace(_review(snapshot, settings, outcomes, symbol, compared), notes=notes)
+
+
+def _review(
+    snapshot: Snapshot, settings: Settings, outcomes: pl.DataFrame, symbol: str, compared: list[str]
+) -> Review:
+    pairs = pl.DataFrame({"model": compared}, {"model": pl.String}).with_columns(symbol=pl.lit(symbol))
+    common = on_common_days(snapshot, settings.forecast, outcomes, pairs)
+    return Review(backtests(outcomes), comparison(common))

@@ -9,7 +9,7 @@ from ...warehouse.tables import BACKTESTS
 
 TAIL = list(BACKTESTS.order)
 
-_SIGN = pl.when(pl.col("side") == "long").then(-1.0).otherwise(1.0)
+SIGN = pl.when(pl.col("side") == "long").then(-1.0).otherwise(1.0)
 
 
 def backtests(outcomes: pl.DataFrame) -> pl.DataFrame:
@@ -28,7 +28,7 @@ def numbered(outcomes: pl.DataFrame, tails: pl.DataFrame) -> pl.DataFrame:
 
 def add_outcomes(tallies: Tallies, outcomes: pl.DataFrame) -> None:
     columns = outcomes.select(
-        "owner", "level", *((_SIGN * pl.col(name)).alias(name) for name in ("ret", "var", "es")), "sigma"
+        "owner", "level", *((SIGN * pl.col(name)).alias(name) for name in ("ret", "var", "es")), "sigma"
     )
     add_days(tallies, *(column.to_numpy(writable=True) for column in columns))
 
@@ -37,7 +37,7 @@ def tabulate(tails: pl.DataFrame, tallies: Tallies) -> pl.DataFrame:
     if tails.is_empty():
         return BACKTESTS.empty()
     statistics = tail_statistics(
-        tallies, tails["level"].to_numpy(), tails.select(_SIGN).to_series().to_numpy()
+        tallies, tails["level"].to_numpy(), tails.select(SIGN).to_series().to_numpy()
     )
     rows = tails.select(TAIL).hstack(pl.DataFrame(statistics)).fill_nan(None)
     return BACKTESTS.conform(rows.with_columns(pl.col("traffic_light").replace("", None)))

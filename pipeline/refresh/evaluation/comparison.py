@@ -15,6 +15,7 @@ from ...warehouse.transaction import Transaction
 from ...work import Meter, Progress
 from ..backlog import forecasting
 from ..inputs import PAIR
+from .backtests import SIGN
 from .outcomes import realized_days, var_outcomes
 
 _BATCH_ROWS = 1_000_000  # of VaRs
@@ -27,12 +28,13 @@ def update_comparison(
     """Compare the days before the newest forecast's month, or all days while those are too few to test."""
     staged, meter = transaction.staged, Meter(progress, "Comparing models", len(symbols))
     for batch in _batches(transaction, symbols):
-        rows = _common(staged, forecast, batch.explode("model"))
+        outcomes = var_outcomes(staged, set(batch["symbol"])).drop("as_of")
+        rows = on_common_days(staged, forecast, outcomes, batch.explode("model"))
         earlier = pl.col("date") < pl.col("as_of")
         months = rows.select(*_DAY, "as_of").unique().filter(earlier).group_by("symbol", "as_of").len()
         months = months.filter(pl.col("len") >= TEST_DAYS).select("symbol", before="as_of")
         rows = rows.join(months, on="symbol", how="left").filter(earlier | pl.col("before").is_null())
-        transaction.insert(MODEL_COMPARISON, _compared(rows).drop("before").join(months, "symbol", "left"))
+        transaction.insert(MODEL_COMPARISON, comparison(rows).drop("before").join(months, "symbol", "left"))
         meter.advance(batch.height)
 
 
@@ -48,9 +50,11 @@ def _batches(transaction: Transaction, symbols: list[str]) -> list[pl.DataFrame]
     return rows.with_columns(days=number).partition_by("days", include_key=False)
 
 
-def _common(snapshot: Snapshot, forecast: Forecast, pairs: pl.DataFrame) -> pl.DataFrame:
+def on_common_days(
+    snapshot: Snapshot, forecast: Forecast, outcomes: pl.DataFrame, pairs: pl.DataFrame
+) -> pl.DataFrame:
     """The outcomes of these symbols and models, on the measured days that all of a symbol's models have."""
-    outcomes = var_outcomes(snapshot, set(pairs["symbol"])).drop("as_of").join(pairs, on=PAIR)
+    outcomes = outcomes.join(pairs, on=PAIR)
     counts = outcomes.select(*_DAY, "model").unique().group_by(_DAY).len()
     shared = counts.join(pairs.group_by("symbol").len(), on=["symbol", "len"], how="semi")
     if shared.is_empty():
@@ -59,28 +63,14 @@ def _common(snapshot: Snapshot, forecast: Forecast, pairs: pl.DataFrame) -> pl.D
     return outcomes.join(realized.join(shared, on=_DAY, how="semi"), on=_DAY)
 
 
-def common_days(outcomes: pl.DataFrame, realized: pl.DataFrame, models: list[str]) -> pl.DataFrame:
-    """The rows of `realized` for which each of `models` has an outcome, oldest first."""
-    own = outcomes.filter(pl.col("model").is_in(models))
-    shared = own.group_by("date").agg(pl.col("model").n_unique()).filter(pl.col("model") == len(models))
-    return realized.join(shared, on="date", how="semi").sort("date")
-
-
-def comparison(outcomes: pl.DataFrame, days: pl.DataFrame, models: list[str]) -> pl.DataFrame:
-    """`outcomes` are one symbol's, as for `backtests` and with `variance`. `days` are common days."""
-    own = outcomes.filter(pl.col("model").is_in(models))
-    return _compared(own.join(days.select("date", "realized"), on="date"))
-
-
-def _compared(outcomes: pl.DataFrame) -> pl.DataFrame:
-    """`outcomes` have `realized`, and are on their symbol's common days."""
+def comparison(outcomes: pl.DataFrame) -> pl.DataFrame:
+    """`outcomes` come from `on_common_days`, with the columns that `backtests` takes and `variance`."""
     rows = pl.DataFrame(list(_rows(outcomes.sort(*PAIR, "date", "side", "level"))), MODEL_COMPARISON.columns)
     return rows.fill_nan(None).with_columns(in_mcs=pl.col("mcs_p") > MCS_SIZE)
 
 
 def _rows(outcomes: pl.DataFrame) -> Iterator[dict[str, Any]]:
-    sign = pl.when(side="long").then(-1.0).otherwise(1.0)
-    outward = outcomes.select(ret=sign * pl.col("ret"), var=sign * pl.col("var"))
+    outward = outcomes.select(ret=SIGN * pl.col("ret"), var=SIGN * pl.col("var"))
     losses = quantile_loss(outward["ret"], outward["var"], outcomes["level"], "short")
     ends = outcomes.group_by(PAIR, maintain_order=True).len()["len"].cum_sum().to_numpy()
     by_pair = iter(np.split(losses, ends))

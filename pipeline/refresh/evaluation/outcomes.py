@@ -24,7 +24,7 @@ def whole_history(snapshot: Snapshot, inputs: Inputs, symbol: str) -> pl.DataFra
 
 
 def realized_days(
-    snapshot: Snapshot, forecast: Forecast, symbols: Collection[str], since: dt.date = dt.date.min
+    snapshot: Snapshot, forecast: Forecast, symbols: Collection[str], since: dt.date
 ) -> pl.DataFrame:
     """The ok days from about `since` on, with the measure that `[forecast]` names as `realized`."""
     inputs = Inputs(forecast.fixed_minutes, forecast.overnight, ())
