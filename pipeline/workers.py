@@ -27,10 +27,6 @@ _BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; 
 _REPORT_SECONDS = 0.1
 
 
-class WorkerEndedError(VolhouseError):
-    """A worker process ended without an answer."""
-
-
 class Workers:
     """Each thread that calls `run` borrows a process. They end with the block."""
 
@@ -88,7 +84,7 @@ class Workers:
             _stop(process)
             if if_ended:
                 return if_ended(job, f"its worker process ended with status {process.returncode}")
-            raise WorkerEndedError(
+            raise VolhouseError(
                 f"A worker process ended with status {process.returncode}, perhaps for lack of memory."
             )
         self._idle.append(process)

@@ -62,14 +62,14 @@ class ColumnarTable:
     ) -> Generator[Chunk]:
         """The columns at `positions`. `types` is for text, and has no effect here."""
         row = 1
-        distinct = len(set(self._stored)) == len(self._stored)
-        names = [self._stored[at] for at in positions] if distinct else None
+        by_name = len(set(self._stored)) == len(self._stored)
+        names = [self._stored[at] for at in positions] if by_name else None
         with self._open(names, CHUNK_ROWS) as (_, stored), closing(ahead(each for each in stored)) as batches:
             for batch in batches:
                 for start in range(0, batch.num_rows, CHUNK_ROWS):
                     part = batch.slice(start, CHUNK_ROWS)
                     cells = {
-                        at: _series(part.column(self._stored[at] if distinct else at)) for at in positions
+                        at: _series(part.column(self._stored[at] if by_name else at)) for at in positions
                     }
                     yield Chunk(cells, line_numbers(row, part.num_rows), [], _row_quoter(cells, row))
                     row += part.num_rows

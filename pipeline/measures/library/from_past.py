@@ -53,7 +53,7 @@ def rv_weighted(rows: pl.DataFrame) -> pl.DataFrame:
         *(rows[name].to_numpy(writable=True) for name in ("first", "anchor", "ok")),
     )
     pattern = as_lists(bounds_of(lengths), pl.Series(patterns))
-    return pl.DataFrame({"rv_weighted": result, "pattern": pl.Series(pattern)})
+    return pl.DataFrame({"rv_weighted": result, "pattern": pattern})
 
 
 @exact_kernel

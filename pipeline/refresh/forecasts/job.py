@@ -10,6 +10,7 @@ from ....models.interfaces import History, Model
 from ....models.registry import build
 from ....models.rolling import Rolled, Schedule, roll
 from ...settings.model import Setup
+from ...work import Advance
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def run_job(job: Job, on_day: Callable[[], None]) -> Rolled | str:
         return f"{type(error).__name__}: {error}"
 
 
-def run_jobs(weighted: list[tuple[Job, int]], advance: Callable[[float], None]) -> list[Rolled | str]:
+def run_jobs(weighted: list[tuple[Job, int]], advance: Advance) -> list[Rolled | str]:
     """Run jobs in turn, and report each one's weight as progress, a share for each day."""
     with sharing_fits():
         return [run_job(job, partial(advance, weight / max(1, job.days))) for job, weight in weighted]
